@@ -1,0 +1,51 @@
+"""Numerical instability of split-step methods for nonlinear Schrödinger equations.
+
+The names below are the whole public interface; every submodule is internal. They load on first
+use, so that the command line starts at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from nisweep.errors import InputError, SweepError
+
+if TYPE_CHECKING:
+    from nisweep.advice.advise import advise
+    from nisweep.measure.reductions import delay_times, peak_positions, thresholds
+    from nisweep.sweep.run import run
+    from nisweep.tasks.single import modes, perturb, simulate
+
+__version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "SweepError",
+    "advise",
+    "delay_times",
+    "modes",
+    "peak_positions",
+    "perturb",
+    "run",
+    "simulate",
+    "thresholds",
+]
+
+_HOMES = {
+    "advise": "advice.advise",
+    "delay_times": "measure.reductions",
+    "modes": "tasks.single",
+    "peak_positions": "measure.reductions",
+    "perturb": "tasks.single",
+    "run": "sweep.run",
+    "simulate": "tasks.single",
+    "thresholds": "measure.reductions",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'nisweep' has no attribute {name!r}")
+    return getattr(import_module(f"nisweep.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

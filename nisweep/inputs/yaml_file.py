@@ -1,0 +1,60 @@
+"""YAML mappings, with bounded size and depth, no duplicate keys and no tags that run code."""
+
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML, YAMLError, events
+
+from nisweep import limits
+from nisweep.errors import InputError, blaming
+from nisweep.inputs.text import decode, read_bytes
+
+
+def _check_structure(text: str) -> None:
+    """Count depth and aliases on the event stream, before anything is built from it."""
+    depth = aliases = 0
+    for event in YAML(typ="safe", pure=True).parse(text):
+        depth += isinstance(event, events.CollectionStartEvent)
+        depth -= isinstance(event, events.CollectionEndEvent)
+        aliases += isinstance(event, events.AliasEvent)
+        if depth > limits.YAML_DEPTH:
+            raise InputError(f"nested more than {limits.YAML_DEPTH} levels deep")
+        if aliases > limits.YAML_ALIASES:
+            raise InputError(f"more than {limits.YAML_ALIASES} YAML aliases")
+
+
+def _check_expansion(document: Any) -> None:
+    """A few aliases can stand for an enormous or an endless document."""
+    pending = [(document, 0)]
+    for _ in range(limits.YAML_VALUES):
+        if not pending:
+            return
+        value, depth = pending.pop()
+        if depth > limits.YAML_DEPTH:
+            break
+        if isinstance(value, dict | list):
+            children = value.values() if isinstance(value, dict) else value
+            pending += [(child, depth + 1) for child in children]
+    raise InputError(
+        f"expands to more than {limits.YAML_VALUES} values or {limits.YAML_DEPTH} levels"
+    )
+
+
+def read_mapping(path: Path) -> dict[str, Any]:
+    with blaming(path):
+        text = decode(read_bytes(path, limits.YAML_BYTES))
+        # YAML forbids tabs as indentation, and many editors insert them unasked.
+        text = text.expandtabs(4)
+        try:
+            _check_structure(text)
+            document = YAML(typ="safe", pure=True).load(text)
+        except (YAMLError, ValueError, TypeError, RecursionError) as error:
+            if isinstance(error, InputError):
+                raise
+            mark = getattr(error, "problem_mark", None)
+            where = f"line {mark.line + 1}: " if mark else ""
+            raise InputError(f"{where}{getattr(error, 'problem', None) or error}") from None
+        if not isinstance(document, dict):
+            raise InputError("expected lines of the form `key: value`")
+        _check_expansion(document)
+        return {str(key): value for key, value in document.items()}

@@ -1,0 +1,59 @@
+"""The band of wavenumbers in which a plain run is watched for numerical growth."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nisweep.measure.bins import Bins
+from nisweep.measure.growth import UNSTABLE
+
+_CLEARANCE = 30  # where the pulse's own spectrum exceeds the noise, growth must clear it by this
+_VALLEY = 3
+
+
+@dataclass(frozen=True)
+class Band:
+    """Bins from `first` upward, each measured against its own floor."""
+
+    first: int
+    floors: np.ndarray
+    noise_floor: float
+    ceiling: float  # where the disturbance stops being small
+
+    def gains(self, spectra: np.ndarray) -> np.ndarray:
+        return spectra[..., self.first :] / self.floors[self.first :]
+
+    def linear_samples(self, spectra: np.ndarray) -> int:
+        """How many of the first samples come before saturation."""
+        ceilings = np.maximum(self.ceiling, 10 * UNSTABLE * self.floors[self.first :])
+        saturated = (spectra[:, self.first :] > ceilings).any(axis=1)
+        return int(np.argmax(saturated)) if saturated.any() else len(spectra)
+
+
+def initial_band(bins: Bins, k_low: float, own: np.ndarray, noise_floor: float) -> Band:
+    peak = own.max()
+    # Radiation moves between neighbouring bins, so each takes the highest level from itself on.
+    tail = np.maximum.accumulate(own[::-1])[::-1]
+    return Band(
+        first=int(np.searchsorted(bins.lower, k_low)),
+        floors=np.maximum(noise_floor, _CLEARANCE * tail),
+        noise_floor=noise_floor,
+        ceiling=max(1e-4 * peak, min(1e3 * noise_floor, 1e-2 * peak)),
+    )
+
+
+def shows_error(band: Band, spectra: np.ndarray) -> bool:
+    """Whether the band shows numerical error, and not the solution itself.
+
+    Without growth, the noise must lie bare somewhere. With it, there must be a bump with a valley
+    between it and the pulse: modulational instability or a collision only widens the pulse's
+    spectrum, which falls all the way.
+    """
+    gains = band.gains(spectra)
+    history = gains.max(axis=1)
+    if history.max() < UNSTABLE:
+        return bool(band.floors[3 * band.floors.size // 4] == band.noise_floor)
+    sample = int(np.argmax(history >= min(history.max(), UNSTABLE**2)))
+    bump = band.first + int(np.argmax(gains[sample]))
+    below = spectra[sample, int(np.argmax(spectra[0])) : bump]
+    return bool(below.size and _VALLEY * below.min() < spectra[sample, bump])

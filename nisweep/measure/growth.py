@@ -1,0 +1,69 @@
+"""From the history of a small disturbance to a verdict, a growth rate and a delay."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+UNSTABLE = 10.0  # the growth that counts as an instability (paper, section 7.2)
+VISIBLE = 2.0  # the growth that stands out of the noise
+
+
+@dataclass(frozen=True)
+class Growth:
+    """For a stable run, `rate` is 0 and `error` is the slowest rate that would have shown."""
+
+    unstable: bool
+    exponential: bool  # false for a jump to a plateau, which has no rate to fit
+    rate: float
+    error: float
+    mean_rate: float
+    amplification: float
+    delay: float
+
+
+def _slope(t: np.ndarray, y: np.ndarray) -> tuple[float, float]:
+    """Least-squares slope and its standard error."""
+    t, y = t - t.mean(), y - y.mean()
+    slope = t @ y / (t @ t)
+    residual = y - slope * t
+    return float(slope), float(np.sqrt(residual @ residual / max(t.size - 2, 1) / (t @ t)))
+
+
+def _fit(t: np.ndarray, y: np.ndarray) -> tuple[float, float]:
+    """Residuals are correlated, so the error also counts how much the two halves disagree."""
+    slope, error = _slope(t, y)
+    if t.size < 4:
+        return slope, abs(slope)
+    half = t.size // 2
+    bend = _slope(t[:half], y[:half])[0] - _slope(t[half:], y[half:])[0]
+    return slope, float(np.hypot(error, bend / 2))
+
+
+def measure_growth(t: np.ndarray, gain: np.ndarray, linear: int) -> Growth:
+    """`gain` is the amplitude over its starting level; its first `linear` samples are small.
+
+    The rate is fitted to the upper half, in the logarithm, of the linear stage's rise. That
+    leaves out the delay, and most of what slower modes contribute.
+    """
+    linear = max(linear, 2)
+    amplification = float(gain.max())
+    log = np.log(np.maximum(gain[:linear], 1e-300))
+    mean_rate = float(log[-1] / t[linear - 1])
+    delay = np.nan
+    if gain[-1] >= VISIBLE:
+        delay = float(t[np.flatnonzero(gain < VISIBLE).max(initial=-1) + 1])
+    if amplification < UNSTABLE:
+        return Growth(False, True, 0.0, np.log(UNSTABLE) / t[-1], mean_rate, amplification, delay)
+    first = min(int(np.argmax(log >= log.max() / 2)), linear - 2)
+    rate, error = _fit(t[first:linear], log[first:])
+    sustained = linear - first >= 3 and rate * (t[linear - 1] - t[first]) >= np.log(VISIBLE)
+    if rate <= 0:
+        rate = error = float(np.log(amplification) / t[np.argmax(gain)])
+    return Growth(True, bool(sustained), rate, error, mean_rate, amplification, delay)
+
+
+def sample_steps(steps: int, samples: int) -> np.ndarray:
+    """From step 0, evenly, with a geometric start so that a fast instability in a long run is seen."""
+    even = np.rint(np.linspace(0, steps, min(samples, steps) + 1)[1:])
+    early = 1.12 ** np.arange(np.log(min(6 * even[0], steps)) / np.log(1.12))
+    return np.unique(np.concatenate([[0], early, even]).astype(np.int64))

@@ -1,0 +1,112 @@
+"""A sweep's dataset reduced to thresholds, peak positions and delay times.
+
+None of these skips a point silently. A failed or missing point makes NaN of every result that
+it could have changed, and is counted in `unusable`.
+"""
+
+import warnings
+
+import numpy as np
+import xarray as xr
+
+from nisweep.errors import InputError
+
+
+def _root(data: xr.Dataset | xr.DataTree, *needed: str) -> xr.Dataset:
+    dataset = data.to_dataset() if isinstance(data, xr.DataTree) else data
+    if absent := [name for name in ("status", *needed) if name not in dataset]:
+        raise InputError(f"the dataset has no {absent[0]}; this sweep does not measure it")
+    dataset = dataset.compute()
+    dataset = dataset if "seed" in dataset.dims else dataset.expand_dims("seed")
+    if count := int(_unusable(dataset).sum()):
+        warnings.warn(f"{count} points are failed or missing; see `unusable`", stacklevel=3)
+    return dataset
+
+
+def _unusable(dataset: xr.Dataset) -> xr.DataArray:
+    return ~dataset.status.isin(["ok", "skipped"])
+
+
+def step_axis(dataset: xr.Dataset) -> str:
+    for name in ("C", "dt"):
+        if name in dataset.dims:
+            return name
+    raise InputError("the dataset has neither C nor dt as a dimension")
+
+
+def _over_seeds(name: str, long_name: str, values: xr.DataArray) -> dict[str, xr.DataArray]:
+    """The values and their spread, which is NaN unless every seed has a value."""
+    several = values.sizes["seed"] > 1
+    statistics = {
+        "mean": values.mean("seed", skipna=False),
+        "std": values.std("seed", skipna=False, ddof=1) if several else values.sum("seed") * np.nan,
+        "min": values.min("seed", skipna=False),
+        "max": values.max("seed", skipna=False),
+    }
+    return {name: values.assign_attrs(long_name=long_name)} | {
+        f"{name}_{word}": array.assign_attrs(long_name=f"{long_name}: {word} over seeds")
+        for word, array in statistics.items()
+    }
+
+
+def _count(flags: xr.DataArray, dims: list[str], long_name: str) -> xr.DataArray:
+    return flags.sum(dims).assign_attrs(long_name=long_name)
+
+
+def thresholds(data: xr.Dataset | xr.DataTree) -> xr.Dataset:
+    """Where stability ends along C (or dt), for each value of the other axes.
+
+    Stability need not be monotonic in the step, so there are three edges: `first_unstable`;
+    `last_stable`, the step before it; and `largest_stable`, which may lie in a window beyond.
+    Each is given for every seed, and with the suffixes _mean, _std, _min and _max over seeds.
+    An edge is NaN where the sweep has no such step or the grid is under-resolved.
+    """
+    dataset = _root(data, "verdict")
+    axis = step_axis(dataset)
+    step, unusable = dataset[axis], _unusable(dataset)
+    coarse = dataset.verdict == "under-resolved"
+    unknown, stable = unusable | coarse, dataset.verdict == "stable"
+    first = xr.where(dataset.verdict == "unstable", step, np.inf).min(axis)
+    largest = xr.where(stable, step, -np.inf).max(axis)
+    last = xr.where(stable & (step < first), step, -np.inf).max(axis)
+    sure_below = ~(unknown & (step < first)).any(axis)
+    sure_above = ~(unknown & (step > largest)).any(axis)
+    edges = {
+        "first_unstable": (f"smallest unstable {axis}", first.where(sure_below)),
+        "last_stable": (f"largest {axis} below every unstable one", last.where(sure_below)),
+        "largest_stable": (f"largest stable {axis}", largest.where(sure_above)),
+    }
+    variables = {}
+    for name, (long_name, edge) in edges.items():
+        variables |= _over_seeds(name, long_name, edge.where(np.isfinite(edge)))
+    variables["unusable"] = _count(unusable, [axis, "seed"], "failed or missing points")
+    variables["under_resolved"] = _count(coarse, [axis, "seed"], "under-resolved points")
+    return xr.Dataset(variables, attrs={"step": axis})
+
+
+def _per_point(dataset: xr.Dataset, names: list[str]) -> xr.Dataset:
+    resolved = dataset.verdict != "under-resolved"
+    variables = {}
+    for name in names:
+        long_name = dataset[name].attrs.get("long_name", name)
+        variables |= _over_seeds(name, long_name, dataset[name].where(resolved))
+    variables["unusable"] = _count(_unusable(dataset), ["seed"], "failed or missing points")
+    variables["unstable_seeds"] = _count(dataset.verdict == "unstable", ["seed"], "unstable seeds")
+    return xr.Dataset(variables)
+
+
+def peak_positions(data: xr.Dataset | xr.DataTree) -> xr.Dataset:
+    """Where the unstable mode peaks, in x and in |k|, with the spread over seeds.
+
+    A stable or under-resolved point has no mode, and is NaN.
+    """
+    dataset = _root(data, "verdict", "peak_wavenumber")
+    return _per_point(dataset, [n for n in ("peak_position", "peak_wavenumber") if n in dataset])
+
+
+def delay_times(data: xr.Dataset | xr.DataTree) -> xr.Dataset:
+    """When the error rises out of the noise for good, with the spread over seeds.
+
+    It is NaN where that did not happen before the run ended.
+    """
+    return _per_point(_root(data, "verdict", "delay_time"), ["delay_time"])

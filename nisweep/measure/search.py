@@ -1,0 +1,37 @@
+"""Which steps to try next, to find where stability ends when it is not monotonic in the step."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Search:
+    """A search over candidate steps, numbered from the smallest.
+
+    Bisection would settle on any one edge of a stability window. This search descends in strides
+    until a run of them is stable, and then tries every candidate next to each outer edge until a
+    whole window beyond it agrees.
+    """
+
+    stride: int = 6
+    clear: int = 3  # stable strides that end the descent; thrice as many if none was unstable
+    window: int = 6
+    round_size: int = 4
+    both_edges: bool = True
+
+    def next_round(self, count: int, unstable: Mapping[int, bool]) -> list[int]:
+        """Candidates to try, given the verdicts so far; none once the search is over."""
+        bad = [index for index, verdict in unstable.items() if verdict]
+        strides = sorted({0, *range(count - 1, -1, -self.stride)}, reverse=True)
+        if bad:
+            last = min(bad) - self.clear * self.stride
+        else:
+            last = count - 1 - 3 * self.clear * self.stride
+        descent = [index for index in strides if index >= last and index not in unstable]
+        if descent or not bad:
+            return descent[: self.round_size]
+        wanted = list(range(max(min(bad) - self.window, 0), min(bad)))
+        good = [index for index, verdict in unstable.items() if not verdict]
+        if self.both_edges and good:
+            wanted += range(max(good) + 1, min(max(good) + 1 + self.window, count))
+        return sorted(set(wanted) - set(unstable))

@@ -1,0 +1,1 @@
+"""What is being solved: parameters, the grid, potentials and initial fields."""

@@ -1,0 +1,92 @@
+"""Sampled profiles on the grid. A kink would look like an instability, so none is made."""
+
+import warnings
+
+import numpy as np
+
+from nisweep.errors import InputError
+from nisweep.inputs.samples import Samples
+from nisweep.problem.grid import Grid
+
+# Positions printed with six digits still count as lying on the grid.
+_POSITION_TOLERANCE = 5e-6
+_NEGLIGIBLE = 1e-6
+
+
+class ProfileWarning(UserWarning):
+    """A profile was resampled, or does not fit the domain."""
+
+
+def _warn(samples: Samples, message: str) -> None:
+    warnings.warn(f"{samples.source}: {message}", ProfileWarning, stacklevel=2)
+
+
+def _matches(x: np.ndarray, target: np.ndarray, grid: Grid) -> bool:
+    tolerance = min(_POSITION_TOLERANCE * grid.L, 0.05 * grid.dx)
+    return x.size == target.size and np.abs(x - target).max() <= tolerance
+
+
+def on_grid(samples: Samples, grid: Grid) -> np.ndarray:
+    x, values = samples.x, samples.values
+    if x is None:
+        if values.size != grid.N:
+            raise InputError(
+                f"{values.size} values do not fit N = {grid.N}; to have them resampled, "
+                "give a file with an x column"
+            )
+        return values
+    if _matches(x, grid.x, grid):
+        return values
+    if x.size < 8:
+        raise InputError(f"{samples.source}: {x.size} samples are too few to resample")
+    if x[0] >= grid.x[-1] or x[-1] <= grid.x[0]:
+        raise InputError(f"{samples.source}: x = {x[0]:g} to {x[-1]:g} is outside the domain")
+    _warn(samples, f"resampled from {x.size} points to the grid of N = {grid.N}")
+    if _matches(x[:-1], grid.x, grid):
+        return values[:-1]
+    period = _one_period(x, values, grid)
+    if period is not None:
+        from scipy.signal import resample
+
+        return resample(period, grid.N)
+    return _spline(samples, x, grid)
+
+
+def _one_period(x: np.ndarray, values: np.ndarray, grid: Grid) -> np.ndarray | None:
+    """The samples, if they cover the domain evenly and join up smoothly across its ends."""
+    for count in (x.size, x.size - 1):
+        if _matches(x, -grid.L / 2 + grid.L / count * np.arange(x.size), grid):
+            roughness = np.abs(np.diff(np.roll(values[:count], 4), 4))
+            return values[:count] if roughness[:4].max() <= roughness[4:].max(initial=0) else None
+    return None
+
+
+def _spline(samples: Samples, x: np.ndarray, grid: Grid) -> np.ndarray:
+    """A quintic spline inside the data; outside, each end levels off without a kink."""
+    from scipy.interpolate import make_interp_spline
+
+    values = samples.values
+    spacing = (x[-1] - x[0]) / (x.size - 1)
+    even = x[0] + spacing * np.arange(x.size)
+    spline = make_interp_spline(even if _matches(x, even, grid) else x, values, k=5)
+    inside = np.clip(grid.x, x[0], x[-1])
+    beyond = grid.x - inside
+    value, slope = spline(inside), spline(inside, 1)
+    # A decaying tail keeps its rate of decay and so falls to zero; any other end flattens.
+    with np.errstate(all="ignore"):
+        rate = np.nan_to_num(slope / value, posinf=0, neginf=0)
+        decays = (rate * beyond).real < 0
+        tail = value * np.exp(np.where(decays, rate * beyond, 0))
+    reach = 10 * spacing
+    result = np.where(decays, tail, value + slope * reach * np.tanh(beyond / reach))
+
+    cut_off = np.abs(values[np.abs(x) > grid.L / 2 + spacing]).max(initial=0)
+    made_up = np.abs(value[np.abs(beyond) > spacing]).max(initial=0)
+    if max(cut_off, made_up) > _NEGLIGIBLE * np.abs(values).max():
+        _warn(
+            samples,
+            f"the data, on x = {x[0]:g} to {x[-1]:g}, does not fit the domain ±{grid.L / 2:g}: "
+            f"it was {'cut off' if cut_off > made_up else 'extended'} where it is still "
+            f"{max(cut_off, made_up):.2g}; check L, and that x is centred on 0",
+        )
+    return result

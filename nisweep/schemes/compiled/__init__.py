@@ -1,0 +1,1 @@
+"""The numba engine. docs/methods.md derives its Crank-Nicolson step."""

@@ -1,0 +1,217 @@
+"""A numba type for 16 doubles that LLVM keeps in SIMD registers, whatever their width.
+
+A complex vector is a pair (real, imaginary) of these.
+"""
+
+import operator
+import platform
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+from nisweep.schemes.compiled.jit import inline
+
+WIDTH = 16
+_I32 = ir.IntType(32)
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+Lanes = Any
+Pair = tuple[Lanes, Lanes]
+
+
+class _LanesType(types.Type):
+    pass
+
+
+_lanes = _LanesType("nisweep_lanes")
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+def aligned_zeros(*shape: int) -> np.ndarray:
+    """Doubles that start on a cache line, so that no vector straddles two."""
+    size = int(np.prod(shape))
+    buffer = np.zeros(size + 8)
+    offset = -buffer.ctypes.data % 64 // 8
+    return buffer[offset : offset + size].reshape(shape)
+
+
+def _shuffle(builder: Any, a: Any, b: Any, order: Any) -> Any:
+    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_I32, WIDTH), list(order)))
+
+
+def _vectors(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    """The arguments as vectors: a scalar is repeated in every lane."""
+    result = []
+    for kind, value in zip(signature.args, values, strict=True):
+        if kind != _lanes:
+            scalar = context.cast(builder, value, kind, types.float64)
+            single = builder.insert_element(ir.Constant(_VECTOR, None), scalar, _I32(0))
+            value = _shuffle(builder, single, single, [0] * WIDTH)
+        result.append(value)
+    return result
+
+
+def _call(builder: Any, name: str, *vectors: Any) -> Any:
+    kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(vectors))
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
+    return builder.call(function, vectors)
+
+
+def _lanewise(emit: Any) -> Any:
+    return lambda context, builder, signature, values: emit(
+        builder, *_vectors(context, builder, signature, values)
+    )
+
+
+def _overload_arithmetic(python_operator: Any, instruction: str) -> None:
+    @intrinsic
+    def apply(_: Any, a: Any, b: Any) -> Any:
+        return _lanes(a, b), _lanewise(lambda builder, x, y: getattr(builder, instruction)(x, y))
+
+    # numba wants a typing function and its implementation to have identical signatures.
+    overload(python_operator, jit_options={"forceinline": True})(
+        lambda a, b: (lambda a, b: apply(a, b)) if _lanes in (a, b) else None
+    )
+
+
+_overload_arithmetic(operator.add, "fadd")
+_overload_arithmetic(operator.sub, "fsub")
+_overload_arithmetic(operator.mul, "fmul")
+
+
+@intrinsic
+def splat(_: Any, a: Any) -> Any:
+    return _lanes(a), _lanewise(lambda builder, x: x)
+
+
+@intrinsic
+def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """c + a b, fused where the processor can."""
+    return _lanes(a, b, c), _lanewise(lambda builder, *v: _call(builder, "fmuladd", *v))
+
+
+@intrinsic
+def fms(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """c - a b."""
+    return _lanes(a, b, c), _lanewise(
+        lambda builder, x, y, z: _call(builder, "fmuladd", builder.fneg(x), y, z)
+    )
+
+
+@intrinsic
+def rint(_: Any, a: Any) -> Any:
+    return _lanes(a), _lanewise(lambda builder, x: _call(builder, "rint", x))
+
+
+@intrinsic
+def all_below(_: Any, a: Any, bound: Any) -> Any:
+    def emit(builder: Any, x: Any, y: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<", x, y), ir.IntType(WIDTH))
+        return builder.icmp_signed("==", bits, ir.IntType(WIDTH)(-1))
+
+    return types.boolean(a, bound), _lanewise(emit)
+
+
+@intrinsic
+def where(_: Any, flag: Any, a: Any, b: Any) -> Any:
+    """a in the lanes whose flag is not zero, b in the others."""
+    return _lanes(flag, a, b), _lanewise(
+        lambda builder, f, x, y: builder.select(
+            builder.fcmp_ordered("!=", f, ir.Constant(_VECTOR, None)), x, y
+        )
+    )
+
+
+def _shuffler(order: Any) -> Any:
+    @intrinsic
+    def shuffle(_: Any, a: Any, b: Any) -> Any:
+        return _lanes(a, b), _lanewise(lambda builder, x, y: _shuffle(builder, x, y, order))
+
+    return shuffle
+
+
+_ZIPPED = [lane + half for lane in range(WIDTH) for half in (0, WIDTH)]
+evens, odds = _shuffler(range(0, 2 * WIDTH, 2)), _shuffler(range(1, 2 * WIDTH, 2))
+zip_low, zip_high = _shuffler(_ZIPPED[:WIDTH]), _shuffler(_ZIPPED[WIDTH:])
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    offset = builder.mul(values[1], values[1].type(WIDTH))
+    return builder.bitcast(builder.gep(data, [offset]), _VECTOR.as_pointer())
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """Vector number `index` of a contiguous array of doubles, unchecked."""
+    return _lanes(array, types.intp), lambda *call: call[1].load(_address(*call), align=8)
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, signature, values), align=8)
+
+    return types.void(array, types.intp, _lanes), emit
+
+
+FLUSH_DENORMALS = 0x8040
+
+
+@intrinsic
+def swap_denormal_mode(_: Any, mode: Any) -> Any:
+    """Set x86's flush-to-zero bits and return the old ones: denormals there can cost 100 cycles."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if platform.machine().lower() not in ("x86_64", "amd64"):
+            return values[0]
+        slot = cgutils.alloca_once(builder, _I32)
+        pointer = builder.bitcast(slot, cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t])
+        read, write = (
+            cgutils.get_or_insert_function(builder.module, kind, f"llvm.x86.sse.{name}mxcsr")
+            for name in ("st", "ld")
+        )
+        builder.call(read, [pointer])
+        old = builder.load(slot)
+        builder.store(builder.or_(builder.and_(old, _I32(~FLUSH_DENORMALS)), values[0]), slot)
+        builder.call(write, [pointer])
+        return builder.and_(old, _I32(FLUSH_DENORMALS))
+
+    return types.int32(types.int32), emit
+
+
+@inline
+def load_pair(array: np.ndarray, row: int) -> Pair:
+    """One row of an array of shape (rows, 2, WIDTH)."""
+    return load(array, 2 * row), load(array, 2 * row + 1)
+
+
+@inline
+def store_pair(array: np.ndarray, row: int, z: Pair) -> None:
+    store(array, 2 * row, z[0])
+    store(array, 2 * row + 1, z[1])
+
+
+@inline
+def times(a: Pair, b: Pair) -> Pair:
+    return fms(a[1], b[1], a[0] * b[0]), fma(a[1], b[0], a[0] * b[1])
+
+
+@inline
+def times_plus(a: complex, b: Pair, c: Pair) -> Pair:
+    """a b + c."""
+    return fms(a.imag, b[1], fma(a.real, b[0], c[0])), fma(a.imag, b[0], fma(a.real, b[1], c[1]))
+
+
+@inline
+def pick(flag: Lanes, a: Pair, b: Pair) -> Pair:
+    return where(flag, a[0], b[0]), where(flag, a[1], b[1])

@@ -1,0 +1,114 @@
+"""The spectral split step: the FFT of rocket-fft round a vectorised nonlinear step.
+
+Walls become an odd or even continuation of the field over twice the domain.
+"""
+
+import numpy as np
+from rocket_fft import c2c
+
+from nisweep.schemes.compiled.jit import inline, kernel
+from nisweep.schemes.compiled.lanes import (
+    FLUSH_DENORMALS,
+    WIDTH,
+    Pair,
+    aligned_zeros,
+    evens,
+    load_pair,
+    odds,
+    store_pair,
+    swap_denormal_mode,
+    times,
+    zip_high,
+    zip_low,
+)
+from nisweep.schemes.compiled.rotation import Kick, kicks, rotate
+from nisweep.schemes.scheme import Scheme
+
+
+@inline
+def _load_complex(rows: np.ndarray, row: int) -> Pair:
+    low, high = load_pair(rows, row)
+    return evens(low, high), odds(low, high)
+
+
+@inline
+def _store_complex(rows: np.ndarray, row: int, z: Pair) -> None:
+    store_pair(rows, row, (zip_low(z[0], z[1]), zip_high(z[0], z[1])))
+
+
+@inline
+def _nonlinear(rows: np.ndarray, kick: Kick) -> None:
+    for row in range(len(rows)):
+        _store_complex(rows, row, rotate(_load_complex(rows, row), kick, row))
+
+
+@inline
+def _mirror(u: np.ndarray, N: int, parity: int) -> None:
+    """Rebuilt at every step: round-off of the other parity could otherwise grow unseen."""
+    if parity < 0:
+        u[0] = u[N] = 0
+        for m in range(1, N):
+            u[2 * N - m] = -u[m]
+    elif parity > 0:
+        for m in range(N):
+            u[2 * N - 1 - m] = u[m]
+
+
+@kernel
+def _advance(
+    multiplier: np.ndarray,
+    schedule: tuple[Kick, Kick, Kick],
+    parity: int,
+    u: np.ndarray,
+    rows: np.ndarray,
+    strides: np.ndarray,
+    fields: np.ndarray,
+) -> None:
+    """`u` and `rows` are two views of one buffer."""
+    mode = swap_denormal_mode(FLUSH_DENORMALS)
+    first, middle, last = schedule
+    N = fields.shape[1]
+    own_rows = rows[: -(-N // WIDTH)]
+    axes = np.zeros(1, np.uint64)
+    for sample, stride in enumerate(strides):
+        _nonlinear(own_rows, first)
+        for step in range(1, stride + 1):
+            _mirror(u, N, parity)
+            c2c(u, u, axes, True, 1.0, 1)
+            for row in range(len(rows)):
+                product = times(_load_complex(rows, row), load_pair(multiplier, row))
+                _store_complex(rows, row, product)
+            c2c(u, u, axes, False, 1.0, 1)
+            _nonlinear(own_rows, middle if step < stride else last)
+        _mirror(u, N, parity)
+        for m in range(N):
+            fields[sample, m] = u[m]
+    swap_denormal_mode(mode)
+
+
+def _in_lanes(values: np.ndarray) -> np.ndarray:
+    padded = np.pad(values, (0, -values.size % WIDTH)).reshape(-1, WIDTH)
+    lanes = aligned_zeros(len(padded), 2, WIDTH)
+    lanes[:, 0], lanes[:, 1] = padded.real, padded.imag
+    return lanes
+
+
+class SpectralStepper:
+    def __init__(self, scheme: Scheme, u: np.ndarray) -> None:
+        self.grid = grid = scheme.background.grid
+        self.parity = {"periodic": 0, "dirichlet": -1, "neumann": 1}[grid.boundary]
+        size = grid.N * (1 + abs(self.parity))
+        k = 2 * np.pi * np.fft.fftfreq(size, grid.dx)
+        self.multiplier = _in_lanes(np.exp(1j * scheme.phase(k)) / size)
+        self.schedule = kicks(scheme, _in_lanes)
+        self.rows = aligned_zeros(*self.multiplier.shape)
+        self.u = self.rows.reshape(-1).view(complex)[:size]
+        self.restart(u)
+
+    def restart(self, u: np.ndarray) -> None:
+        self.u[: self.grid.N] = u
+
+    def advance(self, strides: np.ndarray) -> np.ndarray:
+        fields = np.empty((len(strides), self.grid.N), complex)
+        _advance(self.multiplier, self.schedule, self.parity, self.u, self.rows, strides, fields)
+        return fields

@@ -1,0 +1,133 @@
+"""A Dask client, made only when there is work for it, and checked before it gets any."""
+
+import json
+import logging
+import os
+import sys
+import tempfile
+from contextlib import ExitStack, suppress
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from filelock import FileLock
+
+from nisweep.errors import InputError
+from nisweep.sweep import keeper
+from nisweep.sweep.batch import build_id, sees_store
+from nisweep.sweep.settings import ClusterSettings, available_cores
+from nisweep.sweep.store import Store
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_CONNECT_SECONDS = 5
+log = logging.getLogger("nisweep")
+
+
+def ambient_client() -> "Client | None":
+    """The client that the user's program already has, as Dask's own collections would use it."""
+    if "distributed" in sys.modules:
+        with suppress(ValueError):
+            return sys.modules["distributed"].default_client()
+    return None
+
+
+class Cluster:
+    """`shared` is a folder and a process id: that process's jobs all use one cluster."""
+
+    def __init__(
+        self,
+        settings: ClusterSettings,
+        client: "Client | None" = None,
+        shared: tuple[Path, int] | None = None,
+    ) -> None:
+        self.settings, self._client, self._shared = settings, client, shared
+        self._cleanup = ExitStack()
+        self._checked: set[str] = set()
+
+    def __enter__(self) -> Self:
+        """A cluster that someone else runs is checked at once, before anything is written."""
+        if self.settings.jobqueue and not find_spec("dask_jobqueue"):
+            raise InputError("jobqueue: install nisweep with its extra `jobqueue`")
+        if self._client or self.settings.is_external:
+            try:
+                self._check_builds(self.client())
+            except BaseException:
+                self._cleanup.close()
+                raise
+        return self
+
+    def __exit__(self, *exception: Any) -> None:
+        self._cleanup.close()
+
+    def client(self) -> "Client":
+        if self._client is None:
+            address = self._address()
+            from distributed import Client
+
+            timeout = _CONNECT_SECONDS if self.settings.is_external else 60
+            try:
+                self._client = Client(address, timeout=timeout, set_as_default=False)
+            except Exception as error:  # each protocol has errors of its own
+                raise InputError(f"scheduler: cannot connect to {address}: {error}") from None
+            self._cleanup.callback(self._close_client)
+        return self._client
+
+    def _close_client(self) -> None:
+        with suppress(OSError):
+            self.client().close(timeout=2)
+
+    def _address(self) -> str:
+        settings = self.settings
+        if settings.scheduler:
+            return settings.scheduler
+        if settings.scheduler_file:
+            try:
+                return str(json.loads(Path(settings.scheduler_file).read_bytes())["address"])
+            except (OSError, ValueError, KeyError, TypeError) as error:
+                cause = getattr(error, "strerror", None) or "it holds no scheduler's address"
+                raise InputError(f"{settings.scheduler_file}: {cause}") from None
+        if self._shared:
+            folder, owner = self._shared
+            folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+        else:
+            folder, owner = Path(tempfile.mkdtemp(prefix="nisweep-")), os.getpid()
+            self._cleanup.callback(keeper.stop, folder)
+        wanted = settings.model_dump() | {"workers": settings.workers or available_cores()}
+        with FileLock(folder / "launch.lock"):
+            keeper.launch(folder, owner, wanted)
+        import distributed  # noqa: F401  (slow, so done while the cluster starts)
+
+        return keeper.address(folder)
+
+    def threads(self) -> int:
+        threads = sum(self.client().nthreads().values())
+        if not threads:
+            log.warning("waiting for workers to join %s", self.client().scheduler.address)
+        return threads or 16
+
+    def _check_builds(self, client: "Client") -> None:
+        try:
+            builds = client.run(build_id, on_error="return")
+        except Exception as error:  # a scheduler without nisweep cannot even pass the call on
+            raise InputError(f"scheduler: the cluster cannot load nisweep: {error}") from None
+        for worker, build in builds.items():
+            if build != build_id() and not isinstance(build, OSError):
+                has = f"nisweep {build}" if isinstance(build, str) else f"no nisweep ({build})"
+                raise InputError(
+                    f"scheduler: worker {worker} has {has}, but this is nisweep {build_id()}; "
+                    "install the same version everywhere"
+                )
+
+    def report_visibility(self, store: Store) -> None:
+        """Each batch checks again on its own worker, since workers may join later."""
+        if store.token in self._checked or (self._shared and not self.settings.is_external):
+            return
+        self._checked.add(store.token)
+        seen = self.client().run(sees_store, store.parts, store.token, on_error="ignore")
+        if blind := list(seen.values()).count(False):
+            log.warning(
+                "%d of %d workers cannot see %s; their results travel through this process",
+                *(blind, len(seen), store.name),
+            )

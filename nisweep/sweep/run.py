@@ -1,0 +1,91 @@
+"""Running sweeps: lock the stores, compute what is missing, publish the cubes."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from nisweep.errors import InputError
+from nisweep.problem.parameters import Parameters, validate
+from nisweep.progress import progress
+from nisweep.sweep.batch import make_batches
+from nisweep.sweep.cluster import Cluster, ambient_client
+from nisweep.sweep.definition import load
+from nisweep.sweep.job import Job, Summary
+from nisweep.sweep.plan import make_plan
+from nisweep.sweep.settings import ClusterSettings
+from nisweep.sweep.store import Store
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def _compute(wanted: dict[Job, dict[str, Parameters]], cluster: Cluster, show: bool) -> None:
+    threads = cluster.threads()
+    from nisweep.sweep.dispatch import dispatch
+
+    work = []
+    for job, points in wanted.items():
+        cluster.report_visibility(job.store)
+        job.attempted |= set(points)
+        work += [(batch, job.store) for batch in make_batches(points, job.store, threads)]
+    label = work[0][1].path.stem if len(wanted) == 1 else f"{len(wanted)} sweeps"
+    cost = sum(batch.seconds for batch, _ in work)
+    with progress(label, sum(map(len, wanted.values())), cost, show) as advance:
+        dispatch(cluster.client(), work, lambda batch: advance(len(batch.points), batch.seconds))
+
+
+def run_jobs(jobs: list[Job], cluster: Cluster, show_progress: bool = True) -> list[Summary]:
+    """Run several sweeps at once, so that each fills the gaps that the others leave."""
+    for job in jobs:
+        job.store.check()
+    with cluster, ExitStack() as locks:
+        for job in jobs:
+            locks.enter_context(job.store.writing())
+        while wanted := {job: points for job in jobs if (points := job.missing())}:
+            for job in wanted:
+                job.store.record_request(job.plan.sweep, *job.layout())
+                if not (job.store.path / ".zmetadata").exists():
+                    job.store.publish(job.plan.sweep, *job.layout())
+            _compute(wanted, cluster, show_progress)
+        for job in jobs:
+            job.store.record_request(job.plan.sweep, *job.layout())
+            job.store.publish(job.plan.sweep, *job.layout())
+    return [job.summary() for job in jobs]
+
+
+def run(
+    sweep: str | os.PathLike[str] | Mapping[str, Any],
+    store: str | os.PathLike[str],
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    scheduler_file: str | os.PathLike[str] | None = None,
+    client: "Client | None" = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Run a sweep, given as a YAML file or a mapping, into a Zarr store, and return its dataset.
+
+    Only points that the store lacks are computed. They run on `client`, on the cluster at
+    `scheduler` or `scheduler_file`, or on `workers` local processes. With none of these, the
+    current Dask client is used if there is one, and otherwise every core.
+
+    Failed points are NaN, with a warning; see `status` and `cause`. The numbers of points
+    computed, reused and failed are in `dataset.encoding["summary"]`.
+    """
+    choice = {"workers": workers, "scheduler": scheduler, "scheduler_file": scheduler_file}
+    given = {k: v if k == "workers" else str(v) for k, v in choice.items() if v is not None}
+    if client and given:
+        raise InputError(f"client and {next(iter(given))} exclude each other")
+    cluster = Cluster(validate(ClusterSettings, given), None if given else client or ambient_client())
+    job = Job(make_plan(load(sweep)), Store(store))
+    (summary,) = run_jobs([job], cluster, progress)
+    if summary.failed:
+        warnings.warn(f"{summary.failed} points failed; see `status` and `cause`", stacklevel=2)
+    dataset = xr.open_zarr(job.store.path, chunks=None).load()
+    dataset.encoding["summary"] = asdict(summary)
+    return dataset

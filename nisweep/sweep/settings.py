@@ -1,0 +1,47 @@
+"""Which cluster to use. Kept free of Dask, so that checking it is quick."""
+
+import os
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from nisweep.errors import InputError
+from nisweep.problem.parameters import Whole
+
+
+class Jobqueue(BaseModel):
+    """Workers as jobs of a batch system, through dask-jobqueue."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    system: Literal["slurm", "pbs"] = Field(description="the batch system")
+    jobs: Whole = Field(1, ge=1, description="how many jobs to keep running")
+    options: dict[str, Any] = Field({}, description="arguments of SLURMCluster or PBSCluster")
+
+
+class ClusterSettings(BaseModel):
+    """Give at most one of these. With none, a local cluster uses every core allowed."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    workers: Whole | None = Field(None, ge=1, le=4096, description="size of a local cluster")
+    scheduler: str | None = Field(None, min_length=1, description="address of a Dask scheduler")
+    scheduler_file: str | None = Field(None, min_length=1, description="its scheduler file")
+    jobqueue: Jobqueue | None = Field(None, description="workers from SLURM or PBS")
+
+    @model_validator(mode="after")
+    def _check_one(self) -> Self:
+        chosen = [name for name, value in self if value is not None]
+        if len(chosen) > 1:
+            raise InputError(f"{' and '.join(chosen)} exclude each other")
+        return self
+
+    @property
+    def is_external(self) -> bool:
+        return bool(self.scheduler or self.scheduler_file)
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

@@ -1,0 +1,1 @@
+"""A task turns one point of parameters into named arrays."""

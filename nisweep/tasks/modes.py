@@ -1,0 +1,121 @@
+"""Eigen solves, by whichever theory the parameters name."""
+
+import numpy as np
+
+from nisweep import limits
+from nisweep.errors import InputError
+from nisweep.measure.shapes import describe_mode
+from nisweep.problem.parameters import Parameters
+from nisweep.schemes.scheme import Scheme
+from nisweep.tasks.common import no_mode, scheme_of
+from nisweep.tasks.variables import Result
+from nisweep.theory.bounds import crank_nicolson_bound
+from nisweep.theory.moving import MovingSoliton
+from nisweep.theory.spectrum import Mode
+from nisweep.theory.steady import require_steady
+from nisweep.theory.von_neumann import numerical_growth
+
+_SLOW_EIGENVALUES = 48
+
+
+def check_theory(p: Parameters) -> None:
+    """Refuse a problem that the chosen theory does not describe."""
+    background = scheme_of(p).background
+    free = not background.potential.any() and p.boundary == "periodic"
+    if p.theory in ("envelope", "box") and p.dispersion != "crank-nicolson":
+        raise InputError(f"theory: '{p.theory}' describes Crank-Nicolson only; use 'discrete'")
+    if p.theory == "von-neumann":
+        if p.initial != "plane-wave" or background.S or not free:
+            raise InputError("theory: 'von-neumann' needs a periodic plane wave at rest")
+    elif background.S:
+        if p.theory == "discrete":
+            raise InputError("S: 'discrete' needs a state at rest; use 'envelope' or `task: perturb`")
+        if p.initial != "soliton" or not free:
+            raise InputError("S: the moving theories need a periodic soliton with no potential")
+    elif p.theory == "box":
+        raise InputError(f"S: 'box' needs a moving soliton, but S = {p.S:g} is at rest on this grid")
+    elif p.theory == "discrete" and p.N > limits.DISCRETE_GRID_POINTS:
+        raise InputError(f"N: 'discrete' takes at most {limits.DISCRETE_GRID_POINTS} points")
+    else:
+        require_steady(background)
+
+
+def _plane_wave(scheme: Scheme) -> Result:
+    grid = scheme.background.grid
+    k = grid.k[grid.k_order]
+    growth = numerical_growth(scheme, k)
+    return {
+        "growth_rate": growth.max(),
+        "peak_wavenumber": abs(k[np.argmax(growth)]) if growth.any() else np.nan,
+        "wave_growth": growth,
+        "step_phase": scheme.phase(k),
+    }
+
+
+def _moving(p: Parameters, scheme: Scheme) -> Result:
+    S = scheme.background.S
+    soliton = MovingSoliton(p.A, abs(p.beta), abs(S), p.L, p.dx, (scheme.dt / p.dx) ** 2)
+    K0 = soliton.wavenumbers()
+    half_trace = soliton.box_half_trace if p.theory == "box" else soliton.true_half_trace
+    R = half_trace(soliton.mu(K0))
+    growth, offset = soliton.growth(R), np.sign(scheme.background.K) * soliton.peak_offset(K0)
+    best = np.argmax(growth)
+    return {
+        "growth_rate": growth[best],
+        "peak_wavenumber": K0[best] + abs(offset[best]) if growth.any() else np.nan,
+        "K0": K0,
+        "half_trace": R,
+        "pair_growth": growth,
+        "peak_offset": offset,
+    }
+
+
+def _describe(p: Parameters, scheme: Scheme, found: list[Mode]) -> Result:
+    grid = scheme.background.grid
+    eigenvalues = np.full(p.n_modes, complex(np.nan, np.nan))
+    envelopes = np.full((p.n_modes, p.N), np.nan)
+    for row, mode in enumerate(found):
+        eigenvalues[row], envelopes[row] = mode.eigenvalue, mode.envelope / mode.envelope.max()
+    result = {"growth_rate": 0.0, "eigenvalue": eigenvalues, "envelopes": envelopes}
+    if not found:
+        return result | no_mode(p.N) | {"overlap": np.nan}
+    carrier = (-1) ** np.arange(p.N) if p.theory == "envelope" else 1
+    waves = np.abs(grid.transform(carrier * found[0].field))
+    return result | {
+        **describe_mode(grid, envelopes[0]),
+        "growth_rate": eigenvalues[0].real,
+        "peak_wavenumber": abs(grid.k[np.argmax(waves)]),
+        "overlap": waves.max() / np.linalg.norm(waves),
+    }
+
+
+def _standing(p: Parameters, scheme: Scheme) -> Result:
+    background = scheme.background
+    steady = require_steady(background)
+    result: Result = {
+        "height": np.abs(steady.U).max(),
+        "profile": steady.U,
+        "potential": background.potential,
+    }
+    if p.dispersion == "crank-nicolson":
+        result["C_bound"] = crank_nicolson_bound(background, steady)
+    if p.theory == "discrete":
+        from nisweep.theory.discrete import discrete_modes, scheme_state
+
+        state = scheme_state(scheme)
+        found = discrete_modes(scheme, state, p.n_modes)
+        return result | _describe(p, scheme, found) | {"profile": state.U}
+    from nisweep.theory.envelope import envelope_modes
+
+    found, spectrum = envelope_modes(background, (scheme.dt / p.dx) ** 2, p.n_modes, p.dX)
+    return result | _describe(p, scheme, found) | {"slow_eigenvalue": spectrum[:_SLOW_EIGENVALUES]}
+
+
+def modes(p: Parameters) -> Result:
+    check_theory(p)
+    scheme = scheme_of(p)
+    if p.theory == "von-neumann":
+        result = _plane_wave(scheme)
+    else:
+        result = _moving(p, scheme) if scheme.background.S else _standing(p, scheme)
+    return {"verdict": "unstable" if result["growth_rate"] > 0 else "stable"} | result

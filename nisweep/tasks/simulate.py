@@ -1,0 +1,124 @@
+"""The paper's experiment: run from a noisy field and watch the spectrum."""
+
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+
+from nisweep.measure.band import Band, initial_band, shows_error
+from nisweep.measure.bins import Bins
+from nisweep.measure.growth import measure_growth, sample_steps
+from nisweep.measure.resolution import own_spectrum
+from nisweep.measure.shapes import Locator, describe_mode
+from nisweep.problem.background import background
+from nisweep.problem.parameters import Parameters
+from nisweep.schemes.engines import fields_at, start
+from nisweep.schemes.scheme import Scheme
+from nisweep.tasks.common import growth_result, no_mode, noisy_field, require_finite, scheme_of
+from nisweep.tasks.perturb import perturb
+from nisweep.tasks.variables import Result
+
+
+@dataclass(frozen=True)
+class _History:
+    """One row for each sample, and two whole fields."""
+
+    t: np.ndarray
+    spectra: np.ndarray
+    centre: np.ndarray
+    max_modulus: np.ndarray
+    norm: np.ndarray
+    last_linear: np.ndarray
+    final: np.ndarray
+
+
+def _band(p: Parameters, scheme: Scheme, bins: Bins) -> Band:
+    own = own_spectrum(scheme, p.engine, max(1, p.steps // 8))
+    require_finite(own, 0)
+    noise = p.noise * bins.pool(background(p).noise(p.seed))[bins.lower >= scheme.k_numerical].max()
+    # Without noise, errors start from round-off, which accumulates like a random walk.
+    round_off = 10 * np.finfo(float).eps * np.linalg.norm(background(p).field) * np.sqrt(p.steps)
+    return initial_band(bins, scheme.k_numerical, own, float(max(noise, round_off)))
+
+
+def _observe(p: Parameters, scheme: Scheme, bins: Bins, band: Band) -> _History:
+    steps = sample_steps(p.steps, p.samples)
+    u = last_linear = noisy_field(p)
+    locate = Locator(bins.grid)
+    rows: list[tuple[np.ndarray, ...]] = []
+    count, saturated = 0, False
+    later = fields_at(start(scheme, u, p.engine), p.N, steps[1:], p.stop_amplification is None)
+    for fields in chain([u[None]], later):
+        spectra = bins.pool(fields)
+        require_finite(spectra, steps[count + len(fields) - 1] * scheme.dt)
+        over = band.gains(spectra).max(axis=1) >= (p.stop_amplification or np.inf)
+        over &= count > 0
+        if over.any():
+            kept = int(np.argmax(over)) + 1
+            fields, spectra = fields[:kept], spectra[:kept]
+        if not saturated:
+            linear = band.linear_samples(spectra)
+            last_linear = fields[linear - 1] if linear else last_linear
+            saturated = linear < len(fields)
+        intensity = fields.real**2 + fields.imag**2
+        rows.append(
+            (spectra, locate(intensity), np.sqrt(intensity.max(axis=1)), intensity.sum(axis=1))
+        )
+        u, count = fields[-1], count + len(fields)
+        if over.any():
+            break
+    spectra, centre, max_modulus, norm = map(np.concatenate, zip(*rows, strict=True))
+    t = steps[:count] * scheme.dt
+    return _History(t, spectra, centre, max_modulus, norm, last_linear, u.copy())
+
+
+def _mode(history: _History, bins: Bins, band: Band, centre: float) -> Result:
+    """High-pass the last linear field, above where the pulse's own spectrum is stronger."""
+    grid = bins.grid
+    pooled = bins.pool(history.last_linear)
+    bump = band.first + int(np.argmax(band.gains(pooled)))
+    lowest = band.first + int(np.argmin(pooled[band.first : bump + 1]))
+    waves = grid.transform(history.last_linear) * (bins.of_wave >= lowest)
+    strongest = np.argmax(np.abs(waves) * (bins.of_wave == bump))
+    return describe_mode(grid, np.abs(grid.inverse(waves)), centre) | {
+        "peak_wavenumber": abs(grid.k[strongest])
+    }
+
+
+def _instability(p: Parameters, history: _History, bins: Bins, band: Band) -> Result:
+    gain = band.gains(history.spectra).max(axis=1)
+    linear = band.linear_samples(history.spectra)
+    growth = measure_growth(history.t, gain, linear)
+    if not (growth.exponential and shows_error(band, history.spectra)):
+        # The solution's own spectrum hides the error, so follow a disturbance in a second run.
+        followed = perturb(p)
+        amplitude = np.exp(np.interp(history.t, followed["t"], np.log(followed["amplitude"])))
+        return followed | {"amplitude": amplitude}
+    origin = history.centre[max(linear - 1, 0)] if background(p).S else 0.0
+    return {
+        **growth_result(p, growth),
+        **(_mode(history, bins, band, origin) if growth.unstable else no_mode(p.N)),
+        "amplitude": gain * band.noise_floor,
+        "saturation_time": history.t[linear] if linear < history.t.size else np.nan,
+    }
+
+
+def simulate(p: Parameters) -> Result:
+    scheme = scheme_of(p)
+    grid = scheme.background.grid
+    bins = Bins(grid)
+    band = _band(p, scheme, bins)
+    history = _observe(p, scheme, bins, band)
+    centre = history.centre - history.centre[0] - scheme.background.S * history.t
+    if grid.boundary == "periodic":
+        centre = np.unwrap(centre, period=grid.L)
+    return _instability(p, history, bins, band) | {
+        "drift": centre[-1],
+        "norm_drift": history.norm[-1] / history.norm[0] - 1,
+        "t_final": history.t[-1],
+        "t": history.t,
+        "centre": centre,
+        "max_modulus": history.max_modulus,
+        "u": history.final,
+        "spectrum": grid.spectrum(history.final)[grid.k_order],
+    }

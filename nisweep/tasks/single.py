@@ -1,0 +1,66 @@
+"""One point, in this process, as a labelled dataset."""
+
+from typing import Any
+
+import xarray as xr
+
+from nisweep.errors import InputError
+from nisweep.problem.background import background
+from nisweep.problem.parameters import Parameters, validate
+from nisweep.tasks.registry import compute
+from nisweep.tasks.variables import VARIABLES
+
+
+def _dataset(task: str, values: dict[str, Any]) -> xr.Dataset:
+    if values.get("task", task) != task:
+        raise InputError(f"task: nisweep.{task} cannot run the task '{values['task']}'")
+    p = validate(Parameters, values | {"task": task})
+    grid = background(p).grid
+    result = compute(p)
+    used = {dim for name in result for dim in VARIABLES[name].dims}
+    result |= {k: v for k, v in {"x": grid.x, "k": grid.k[grid.k_order]}.items() if k in used}
+    variables = {
+        name: (VARIABLES[name].dims, value, {"long_name": VARIABLES[name].long_name})
+        for name, value in result.items()
+    }
+    scalars = {"N": p.N, "L": p.L, "seed": p.seed, "S": background(p).S}
+    coords = {name: variables.pop(name) for name in ("C", "dt") if name in variables} | {
+        name: ((), value, {"long_name": Parameters.model_fields[name].description})
+        for name, value in scalars.items()
+    }
+    attrs = {
+        name: getattr(value, "source", value)
+        for name, value in p
+        if value is not None and name not in coords and not isinstance(value, bool)
+    }
+    return xr.Dataset(variables, coords, attrs)
+
+
+def simulate(**parameters: Any) -> xr.Dataset:
+    """Run the split-step method from a noisy field and measure its numerical instability.
+
+    Returns `verdict`, `growth_rate`, the final field `u(x)`, the trace `amplitude(t)` of the
+    unstable band, and more: see docs/parameters.md. Raises InputError on bad input.
+
+    >>> run = simulate(C=1.2, N=512, t_end=300)
+    >>> run.verdict.item(), round(run.growth_rate.item(), 3)
+    ('unstable', 0.073)
+    """
+    return _dataset("simulate", parameters)
+
+
+def perturb(**parameters: Any) -> xr.Dataset:
+    """Follow a small short-wave disturbance along the run, and measure how fast it grows.
+
+    Takes the parameters of `simulate`. It costs about three times as much, and works on any
+    background: oscillating, moving, chaotic, or with a spectrum that hides the noise.
+    """
+    return _dataset("perturb", parameters)
+
+
+def modes(**parameters: Any) -> xr.Dataset:
+    """Solve for the fastest numerically unstable modes, by the given `theory`.
+
+    `growth_rate` is 0 where no mode grows. Raises InputError where the theory does not apply.
+    """
+    return _dataset("modes", parameters)

@@ -1,0 +1,64 @@
+"""Every variable that a task can return: its dimensions and its meaning."""
+
+from typing import Any, NamedTuple
+
+Result = dict[str, Any]
+
+
+class Variable(NamedTuple):
+    long_name: str
+    dims: tuple[str, ...] = ()
+
+    @property
+    def on_grid(self) -> bool:
+        """Whether its length depends on N."""
+        return bool({"x", "k"} & set(self.dims))
+
+
+VARIABLES = {
+    "status": Variable("ok, diverged, failed, missing, or skipped by a search"),
+    "cause": Variable("why the point is not ok"),
+    "verdict": Variable("stable, unstable or under-resolved"),
+    "growth_rate": Variable("growth rate of the numerical instability"),
+    "growth_rate_error": Variable("uncertainty of the growth rate, or the detection limit"),
+    "growth_rate_paper": Variable("logarithm of the growth over the time taken, delay included"),
+    "amplification": Variable("largest amplitude of the error over its starting level"),
+    "delay_time": Variable("time from which the error stays above twice its starting level"),
+    "saturation_time": Variable("time at which the error stopped being small"),
+    "peak_position": Variable("distance of the unstable mode's peak from the centre"),
+    "peak_wavenumber": Variable("|k| at which the unstable mode is strongest"),
+    "mode_width": Variable("length that the unstable mode fills"),
+    "overlap": Variable("largest overlap of the unstable mode with one Fourier harmonic"),
+    "drift": Variable("displacement of the pulse beyond S t"),
+    "norm_drift": Variable("relative change of the norm"),
+    "spectral_tail": Variable("pulse's own spectrum in the grid's upper half, over its peak"),
+    "resolved": Variable("1 if the grid resolves the solution, else 0"),
+    "C": Variable("(dt/dx)^2"),
+    "dt": Variable("time step"),
+    "S_used": Variable("speed after fitting the carrier to the grid"),
+    "C_bound": Variable("C below which the envelope theory allows no growth"),
+    "height": Variable("largest |u| of the stationary state"),
+    "t_final": Variable("time at which the run ended"),
+    "t": Variable("time", ("t",)),
+    "amplitude": Variable("spectral amplitude of the unstable band", ("t",)),
+    "centre": Variable("displacement of the pulse beyond S t", ("t",)),
+    "max_modulus": Variable("largest |u|", ("t",)),
+    "eigenvalue": Variable("eigenvalues of the fastest modes", ("mode",)),
+    "slow_eigenvalue": Variable("eigenvalues nearest zero, before refinement", ("rank",)),
+    "K0": Variable("half the distance between a pair of waves", ("K0",)),
+    "half_trace": Variable("half-trace R of the transfer matrix", ("K0",)),
+    "pair_growth": Variable("growth rate of a pair of waves", ("K0",)),
+    "peak_offset": Variable("midpoint in k of a pair of waves", ("K0",)),
+    "x": Variable("position", ("x",)),
+    "k": Variable("wavenumber", ("k",)),
+    "u": Variable("final field", ("x",)),
+    "spectrum": Variable("|F[u]| of the final field", ("k",)),
+    "envelope": Variable("modulus of the unstable mode, scaled to 1", ("x",)),
+    "envelopes": Variable("moduli of the fastest modes, scaled to 1", ("mode", "x")),
+    "profile": Variable("stationary state U, the scheme's own for the discrete theory", ("x",)),
+    "potential": Variable("external potential", ("x",)),
+    "wave_growth": Variable("growth rate of each wave", ("k",)),
+    "step_phase": Variable("phase P(k) of one dispersive step", ("k",)),
+    "mean_intensity": Variable("time average of |u|^2", ("x",)),
+    "phase_rate": Variable("time average of the rate of change of arg u", ("x",)),
+}

@@ -1,0 +1,1 @@
+"""Linear theories of the instability: arrays in, arrays out."""

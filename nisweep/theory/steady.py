@@ -1,0 +1,40 @@
+"""Recognising a stationary background, which the eigen solves and threshold bounds need."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nisweep.errors import InputError
+from nisweep.problem.background import Background
+
+_TOLERANCE = 1e-3
+
+
+class Steady(NamedTuple):
+    U: np.ndarray
+    omega: float
+
+
+def steady_state(background: Background) -> Steady | None:
+    """The real profile and frequency of the field at rest, if it keeps its shape."""
+    grid, u = background.grid, background.profile
+    peak = u[np.argmax(np.abs(u))]
+    aligned = u * (abs(peak) / peak)
+    U = aligned.real
+    curvature = grid.inverse(-(grid.k**2) * grid.transform(U)).real
+    rhs = -background.beta * curvature + (background.gamma * U**2 + background.potential) * U
+    omega = float(U @ rhs / (U @ U))
+    # Weighting by U ignores the kink that a truncated tail has at the domain's ends.
+    residual = np.abs(U * (rhs - omega * U)).max() / background.natural_rate
+    defect = max(residual / abs(peak) ** 2, np.abs(aligned.imag).max() / abs(peak))
+    return Steady(U, omega) if defect < _TOLERANCE else None
+
+
+def require_steady(background: Background) -> Steady:
+    steady = steady_state(background)
+    if steady is None:
+        raise InputError(
+            "initial: this theory needs a stationary state that the grid resolves; use "
+            "`initial: stationary`, a larger N or L, or `task: perturb`, which takes any field"
+        )
+    return steady
