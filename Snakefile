@@ -1,0 +1,42 @@
+"""Every result of Lakoba's paper, and the user's own sweeps: sweeps, then reductions, then figures.
+
+snakemake --cores all [--config preset=full] [target]
+
+A target is a section (standing), a figure (fig03), a table (table1), claims, report, or the name
+of a sweep listed in the config.
+"""
+
+from pathlib import Path
+
+from nisweep.pipeline import shared_cluster
+from nisweep.pipeline.blueprint import read_blueprint
+
+BLUEPRINT = read_blueprint(
+    config,
+    files=[Path(file) for file in workflow.overwrite_configfiles],
+    is_module=workflow.snakefile != workflow.main_snakefile,
+)
+
+
+report: "workflow/report/workflow.rst"
+
+
+include: "workflow/rules/paper.smk"
+include: "workflow/rules/user.smk"
+include: "workflow/rules/report.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        BLUEPRINT.everything(),
+        "results/claims.csv",
+        "results/report.html",
+
+
+onsuccess:
+    shared_cluster.withdraw()
+
+
+onerror:
+    shared_cluster.withdraw()

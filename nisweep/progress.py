@@ -37,3 +37,14 @@ def progress(
                 console.print(text, markup=False, highlight=False, soft_wrap=True)
 
         yield advance
+
+
+@contextmanager
+def activity(show: bool = True) -> Iterator[Callable[[str], None]]:
+    """Yields report(text), for work whose length is not known in advance."""
+    console = Console(stderr=True, quiet=not show)
+    if show and (console.is_terminal or console.is_jupyter):
+        with console.status("starting") as status:
+            yield status.update
+    else:
+        yield lambda text: console.print(text, markup=False, highlight=False)

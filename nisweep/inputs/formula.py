@@ -16,7 +16,6 @@ import numpy as np
 from nisweep import limits
 from nisweep.errors import InputError, suggestion
 
-
 FUNCTIONS: dict[str, Callable[[Any], Any]] = {
     name: getattr(np, name)
     for name in (

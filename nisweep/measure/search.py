@@ -18,6 +18,7 @@ class Search:
     window: int = 6
     round_size: int = 4
     both_edges: bool = True
+    reach: float = float("inf")  # the descent goes at least down to this candidate
 
     def next_round(self, count: int, unstable: Mapping[int, bool]) -> list[int]:
         """Candidates to try, given the verdicts so far; none once the search is over."""
@@ -27,7 +28,9 @@ class Search:
             last = min(bad) - self.clear * self.stride
         else:
             last = count - 1 - 3 * self.clear * self.stride
-        descent = [index for index in strides if index >= last and index not in unstable]
+        descent = [
+            index for index in strides if index >= min(last, self.reach) and index not in unstable
+        ]
         if descent or not bad:
             return descent[: self.round_size]
         wanted = list(range(max(min(bad) - self.window, 0), min(bad)))

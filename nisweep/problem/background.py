@@ -26,6 +26,7 @@ class Recipe(NamedTuple):
     A: float
     omega: float | None
     S: float
+    exact_speed: bool
     initial: str | Samples
     potential: str | Samples
 
@@ -99,7 +100,7 @@ def _build(r: Recipe) -> Background:
     if not profile.any():
         raise InputError("initial: the field is zero at every grid point")
     S = r.S
-    if r.boundary == "periodic":
+    if r.boundary == "periodic" and not r.exact_speed:
         quantum = 4 * np.pi * abs(r.beta) / r.L
         S = float(np.rint(S / quantum) * quantum)
     if not abs(S / (2 * r.beta)) < grid.k_max:
@@ -118,7 +119,11 @@ def _profile(r: Recipe, grid: Grid, potential: np.ndarray) -> np.ndarray:
         assert r.omega is not None
         return stationary_state(grid, potential, r.beta, r.gamma, r.omega)
     with blaming("initial"):
-        if isinstance(r.initial, str) and len(r.initial) > 5 and r.initial.replace("-", "").isalpha():
+        if (
+            isinstance(r.initial, str)
+            and len(r.initial) > 5
+            and r.initial.replace("-", "").isalpha()
+        ):
             raise InputError(f"unknown state '{r.initial}'; {suggestion(r.initial, NAMED_STATES)}")
         return _sample(r.initial, grid, r)
 

@@ -83,6 +83,9 @@ class Parameters(BaseModel):
         description="speed given to the initial field; on a periodic grid, moved to the nearest "
         "speed that keeps the phase periodic",
     )
+    exact_speed: bool = Field(
+        False, description="keep S as given; for a pulse that vanishes at the domain's ends"
+    )
     noise: Real = Field(
         1e-10, ge=0, description="r.m.s. of the complex Gaussian noise added to the initial field"
     )
@@ -114,7 +117,7 @@ class Parameters(BaseModel):
         "numba", description="the compiled engine, or its readable reference"
     )
     samples: Whole = Field(
-        200, ge=1, le=limits.SAMPLES, description="evenly spaced times at which a run is observed"
+        100, ge=1, le=limits.SAMPLES, description="evenly spaced times at which a run is observed"
     )
     stop_amplification: OptionalReal = Field(
         None, gt=1, description="end a run once its numerical error has grown by this factor"

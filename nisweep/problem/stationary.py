@@ -29,7 +29,12 @@ def stationary_state(
         raise InputError("gamma: with gamma = 0, omega does not fix a stationary state's amplitude")
     # Changing the sign of the whole equation reduces beta > 0 to beta < 0.
     sign = -np.sign(beta)
-    x, well, g, w = grid.x[grid.unknowns], sign * potential[grid.unknowns], sign * gamma, sign * omega
+    x, well, g, w = (
+        grid.x[grid.unknowns],
+        sign * potential[grid.unknowns],
+        sign * gamma,
+        sign * omega,
+    )
     linear = sparse.csc_array(abs(beta) * second_derivative(grid) + sparse.diags_array(well))
     start = np.ones(x.size)
     (ground,) = eigsh(linear, 1, sigma=well.max() + abs(beta) / grid.L**2, v0=start)[0]

@@ -12,6 +12,15 @@ import numpy as np
 from nisweep.schemes.scheme import Scheme
 
 
+def _exp_i(angle: np.ndarray) -> np.ndarray:
+    """exp(i angle) from the half angle's tangent, which numpy computes far faster."""
+    tangent = np.tan(angle / 2)
+    weight = 2 / (1 + tangent**2)
+    result = np.empty(angle.shape, complex)
+    result.real, result.imag = weight - 1, weight * tangent
+    return result
+
+
 class NumpyStepper:
     def __init__(self, scheme: Scheme, u: np.ndarray) -> None:
         self.scheme = scheme
@@ -25,10 +34,7 @@ class NumpyStepper:
     def nonlinear(self, u: np.ndarray, dt: float) -> np.ndarray:
         background = self.scheme.background
         angle = (background.gamma * (u.real**2 + u.imag**2) + background.potential) * dt
-        rotation = np.empty_like(u)  # exp(i angle), at half the cost of np.exp
-        np.cos(angle, out=rotation.real)
-        np.sin(angle, out=rotation.imag)
-        return u * rotation
+        return u * _exp_i(angle)
 
     def dispersive(self, u: np.ndarray) -> np.ndarray:
         return self.grid.inverse(self.multiplier * self.grid.transform(u))

@@ -16,10 +16,11 @@ import zarr
 from nisweep.problem.grid import Grid
 from nisweep.problem.parameters import Parameters
 from nisweep.sweep import parts
-from nisweep.sweep.parts import WORDS, Entry
+from nisweep.sweep.parts import Entry
 from nisweep.tasks.variables import VARIABLES
 
 _CHUNK_BYTES = 8 * 2**20
+_CAUSE_LENGTH = 120  # every cell is as wide as the widest; `nisweep status` has the whole text
 Axes = dict[str, list[Any]]
 
 
@@ -94,8 +95,11 @@ def _root(
     axes: Axes, cells: list[Entry | str], scalars: dict[str, np.ndarray], attrs: dict[str, Any]
 ) -> xr.Dataset:
     shape = tuple(map(len, axes.values()))
-    words = {word: np.array([getattr(c, word, "") for c in cells], object) for word in WORDS}
-    words["status"] = np.array([c if isinstance(c, str) else c.status for c in cells], object)
+    words = {
+        "status": np.array([c if isinstance(c, str) else c.status for c in cells], "U8"),
+        "verdict": np.array([getattr(c, "verdict", "") for c in cells], "U14"),
+        "cause": np.array([getattr(c, "cause", "")[:_CAUSE_LENGTH] for c in cells], str),
+    }
     variables = {
         name: (tuple(axes), values.reshape(shape), {"long_name": VARIABLES[name].long_name})
         for name, values in (scalars | words).items()

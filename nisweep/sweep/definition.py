@@ -22,7 +22,7 @@ from nisweep.sweep.axes import listed_values
 
 _PROFILES = ("initial", "potential")
 _ALWAYS_AXES = ("N", "L", "seed", "S")
-_NEVER_AXES = ("task", "fields")
+_NEVER_AXES = ("task", "fields", "exact_speed")
 
 
 def method_digest(task: str) -> str:
@@ -138,3 +138,18 @@ def load(sweep: str | os.PathLike[str] | Mapping[str, Any]) -> Sweep:
         return define(sweep)
     path = Path(sweep)
     return define(read_given(path), path.parent, str(path))
+
+
+def single_problem(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The one problem in a sweep file. Several steps name none, and of several seeds one serves."""
+    check_keys(Parameters, given)
+    problem = {}
+    for name, value in given.items():
+        values = _axis(name, value) if name not in _PROFILES and _is_axis(value) else [value]
+        if len(values) == 1 or name == "seed":
+            problem[name] = values[0]
+        elif name not in ("C", "dt"):
+            raise InputError(
+                f"{name}: advice is for one problem; give one value, not {len(values)}"
+            )
+    return problem

@@ -81,11 +81,13 @@ def run(
     given = {k: v if k == "workers" else str(v) for k, v in choice.items() if v is not None}
     if client and given:
         raise InputError(f"client and {next(iter(given))} exclude each other")
-    cluster = Cluster(validate(ClusterSettings, given), None if given else client or ambient_client())
+    cluster = Cluster(
+        validate(ClusterSettings, given), None if given else client or ambient_client()
+    )
     job = Job(make_plan(load(sweep)), Store(store))
     (summary,) = run_jobs([job], cluster, progress)
     if summary.failed:
         warnings.warn(f"{summary.failed} points failed; see `status` and `cause`", stacklevel=2)
-    dataset = xr.open_zarr(job.store.path, chunks=None).load()
+    dataset = job.store.dataset()
     dataset.encoding["summary"] = asdict(summary)
     return dataset

@@ -14,6 +14,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import xarray as xr
 from filelock import FileLock, Timeout
 
 from nisweep import __version__
@@ -70,6 +71,13 @@ class Store:
         foreign = any(entry.name != self.private.name for entry in self.path.glob("*"))
         if foreign and not formats and (not self.parts.is_dir() or self._is_other_zarr()):
             raise InputError(f"{self.name}: is not a nisweep store, and is left untouched")
+
+    def dataset(self) -> xr.Dataset:
+        """The cube's scalars, in memory, so that a later run cannot change them underfoot."""
+        self.check()
+        if not (self.path / ".zmetadata").exists():
+            raise InputError(f"{self.name}: no nisweep store is there")
+        return xr.open_zarr(self.path, chunks=None).load()
 
     def _is_other_zarr(self) -> bool:
         return (self.path / "zarr.json").exists() or bool(_read_json(self.path / ".zattrs"))

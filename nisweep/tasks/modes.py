@@ -29,11 +29,15 @@ def check_theory(p: Parameters) -> None:
             raise InputError("theory: 'von-neumann' needs a periodic plane wave at rest")
     elif background.S:
         if p.theory == "discrete":
-            raise InputError("S: 'discrete' needs a state at rest; use 'envelope' or `task: perturb`")
+            raise InputError(
+                "S: 'discrete' needs a state at rest; use 'envelope' or `task: perturb`"
+            )
         if p.initial != "soliton" or not free:
             raise InputError("S: the moving theories need a periodic soliton with no potential")
     elif p.theory == "box":
-        raise InputError(f"S: 'box' needs a moving soliton, but S = {p.S:g} is at rest on this grid")
+        raise InputError(
+            f"S: 'box' needs a moving soliton, but S = {p.S:g} is at rest on this grid"
+        )
     elif p.theory == "discrete" and p.N > limits.DISCRETE_GRID_POINTS:
         raise InputError(f"N: 'discrete' takes at most {limits.DISCRETE_GRID_POINTS} points")
     else:

@@ -58,9 +58,8 @@ def perturb(p: Parameters) -> Result:
             require_finite(level, samples[len(gains)] * dt)
             gain *= level / (size / np.sqrt(p.N))
         gains.append(gain)
-        own = np.abs(grid.transform(u))
-        spoiled = gain > 1e3 and own[np.argmax(np.abs(waves))] > _SPOILED * own_peak
-        if spoiled or gain > 1e100:
+        own_error = abs(grid.transform(u)[np.argmax(np.abs(waves))]) if gain > 1e3 else 0
+        if own_error > _SPOILED * own_peak or gain > 1e100:
             linear = len(gains) - 1
             break
         mode, centre = waves, u
@@ -80,5 +79,8 @@ def perturb(p: Parameters) -> Result:
         "saturation_time": t[-1] if linear else np.nan,
         "t_final": t[-1],
         "t": t,
-        "amplitude": np.array(gains) * (p.noise or np.finfo(float).eps) * first_level * np.sqrt(p.N),
+        "amplitude": np.array(gains)
+        * (p.noise or np.finfo(float).eps)
+        * first_level
+        * np.sqrt(p.N),
     }

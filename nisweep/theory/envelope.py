@@ -88,7 +88,9 @@ def envelope_problem(background: Background, C: float, dX: float | None) -> Enve
     W_minus, W_plus = (sign * (delta + fine_potential + nu * fine_internal) for nu in (1, 3))
     # The carrier (-1)^m changes sign round an odd period, and across either kind of wall.
     wrap = (-1) ** grid.N if grid.boundary == "periodic" else 0
-    return EnvelopeProblem(kappa, x, grid.L, W_minus, W_plus, wrap, (1, -1) if even else (0,), k_cut)
+    return EnvelopeProblem(
+        kappa, x, grid.L, W_minus, W_plus, wrap, (1, -1) if even else (0,), k_cut
+    )
 
 
 def _galerkin(problem: EnvelopeProblem, W: np.ndarray, parity: int) -> np.ndarray:
@@ -152,7 +154,10 @@ def _refine(problem: EnvelopeProblem, parity: int, guess: complex, x: np.ndarray
         solve = splu(sparse.csc_array(G - shift * H)).solve
         for _ in range(8):
             image = solve(H @ vector)
-            previous, eigenvalue = eigenvalue, shift + np.vdot(image, vector) / np.vdot(image, image)
+            previous, eigenvalue = (
+                eigenvalue,
+                shift + np.vdot(image, vector) / np.vdot(image, image),
+            )
             vector = image / np.linalg.norm(image)
             if converged := abs(eigenvalue - previous) < 1e-9 * abs(eigenvalue):
                 break

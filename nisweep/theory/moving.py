@@ -86,5 +86,5 @@ class MovingSoliton:
         """K0 down to where the coupling has died away, at an eighth of the grid's spacing in k."""
         k_max = np.pi / self.dx
         K0 = np.arange(k_max, 0, -np.pi / (4 * self.L))[::-1]
-        K0 = K0[K0 > k_max / 50]
+        K0 = K0[k_max / 50 < K0]
         return K0[self.mu(K0) < self.mu(K0[-1]) + 8 * max(self.A**2, self.S / self.width)]

@@ -18,13 +18,18 @@ from nisweep.schemes.compiled.jit import inline, kernel
 from nisweep.schemes.compiled.lanes import (
     FLUSH_DENORMALS,
     WIDTH,
+    Pair,
     aligned_zeros,
+    in_rows,
+    lane,
     load,
     load_pair,
     pick,
+    shifted,
     splat,
     store_pair,
     swap_denormal_mode,
+    times,
     times_plus,
 )
 from nisweep.schemes.compiled.rotation import Kick, kicks, rotate
@@ -39,7 +44,7 @@ class _Recurrence(NamedTuple):
     gain: complex
     g_scale: complex
     powers: np.ndarray  # rho^(distance to the segment's right end), by row
-    across: np.ndarray  # rho^(segment's length), by lane
+    decay: np.ndarray  # rho^(length of 1, 2, 4, 8 or all segments ending, or starting, at a lane)
     closure: np.ndarray  # from the grid's two sums to what enters through its two ends
     is_long: np.ndarray  # by lane: whether the first row is in use
     slots: np.ndarray  # by unknown: where its real part is stored
@@ -49,8 +54,8 @@ class _Recurrence(NamedTuple):
 def _recurrence(size: int, beta_r: float, boundary: str) -> _Recurrence:
     rows = -(-size // WIDTH)
     lengths = rows - (np.arange(WIDTH) >= size - (rows - 1) * WIDTH)
-    lane = np.repeat(np.arange(WIDTH), lengths)
-    row = np.arange(size) - np.cumsum(lengths)[lane] + rows
+    owner = np.repeat(np.arange(WIDTH), lengths)
+    row = np.arange(size) - np.cumsum(lengths)[owner] + rows
 
     a = 0.5j * beta_r
     rho = complex(-2 * a / (1 - 2 * a + np.sqrt(1 - 4 * a)))
@@ -58,7 +63,13 @@ def _recurrence(size: int, beta_r: float, boundary: str) -> _Recurrence:
     # unitary for long waves whatever rho's round-off, which would otherwise make the norm drift.
     exact = np.clongdouble(rho)
     powers = np.cumprod(np.concatenate([[1], np.full(rows, exact)]))
-    whole = np.prod(powers[lengths])
+    across = powers[lengths]
+    decay = [
+        [np.prod(side[:span]) for side in sides]
+        for span in (1, 2, 4, 8, WIDTH)
+        for sides in ([across[n::-1] for n in range(WIDTH)], [across[n:] for n in range(WIDTH)])
+    ]
+    whole = np.prod(across)
     if boundary == "periodic":
         closure = np.eye(2) / (1 - whole)
     else:
@@ -70,32 +81,40 @@ def _recurrence(size: int, beta_r: float, boundary: str) -> _Recurrence:
         gain=complex(2 * (1 - exact) ** 2),
         g_scale=complex(1 / (1 - exact**2)),
         powers=powers[rows - 1 :: -1].astype(complex),
-        across=powers[lengths].astype(complex),
+        decay=in_rows(np.array(decay, complex).ravel()),
         closure=closure.astype(complex),
         is_long=(lengths == rows).astype(float),
-        slots=(2 * WIDTH * row + lane).astype(np.uint32),
+        slots=2 * WIDTH * row + owner,
     )
 
 
 @inline
+def _carry(r: _Recurrence, stage: int, up: int, down: int, f: Pair, b: Pair) -> tuple[Pair, Pair]:
+    rightward = times(load_pair(r.decay, 2 * stage), shifted(f, up, 0j))
+    leftward = times(load_pair(r.decay, 2 * stage + 1), shifted(b, down, 0j))
+    return (f[0] + rightward[0], f[1] + rightward[1]), (b[0] + leftward[0], b[1] + leftward[1])
+
+
+@inline
 def _link_segments(r: _Recurrence, links: np.ndarray) -> None:
-    """From each segment's two sums, find where its f and g recurrences start."""
-    f = b = 0j
-    for lane in range(WIDTH):
-        back = WIDTH - 1 - lane
-        f = complex(links[_RIGHT_SUM, 0, lane], links[_RIGHT_SUM, 1, lane]) + r.across[lane] * f
-        b = complex(links[_LEFT_SUM, 0, back], links[_LEFT_SUM, 1, back]) + r.across[back] * b
-    f, b = r.closure[0, 0] * f + r.closure[0, 1] * b, r.closure[1, 0] * f + r.closure[1, 1] * b
-    for lane in range(WIDTH):
-        back = WIDTH - 1 - lane
-        links[_F_START, 0, lane], links[_F_START, 1, lane] = f.real, f.imag
-        links[_G_START, 0, back], links[_G_START, 1, back] = b.real, b.imag
-        f = complex(links[_RIGHT_SUM, 0, lane], links[_RIGHT_SUM, 1, lane]) + r.across[lane] * f
-        b = complex(links[_LEFT_SUM, 0, back], links[_LEFT_SUM, 1, back]) + r.across[back] * b
-        links[_RIGHT_SUM, 0, lane], links[_RIGHT_SUM, 1, lane] = f.real, f.imag
-    zero = splat(0.0), splat(0.0)
-    g = times_plus(r.rho, load_pair(links, _RIGHT_SUM), load_pair(links, _G_START))
-    store_pair(links, _G_START, times_plus(r.g_scale, g, zero))
+    """From each segment's two sums, find where its f and g recurrences start.
+
+    Sums are carried across 1, 2, 4 and 8 lanes in turn, which reaches every other segment.
+    """
+    f, b = load_pair(links, _RIGHT_SUM), load_pair(links, _LEFT_SUM)
+    f, b = _carry(r, 0, 1, -1, f, b)
+    f, b = _carry(r, 1, 2, -2, f, b)
+    f, b = _carry(r, 2, 4, -4, f, b)
+    f, b = _carry(r, 3, 8, -8, f, b)
+    whole_f = complex(lane(f[0], WIDTH - 1), lane(f[1], WIDTH - 1))
+    whole_b = complex(lane(b[0], 0), lane(b[1], 0))
+    from_left = r.closure[0, 0] * whole_f + r.closure[0, 1] * whole_b
+    from_right = r.closure[1, 0] * whole_f + r.closure[1, 1] * whole_b
+    f = times_plus(from_left, load_pair(r.decay, 8), f)
+    b = times_plus(from_right, load_pair(r.decay, 9), b)
+    store_pair(links, _F_START, shifted(f, 1, from_left))
+    g = times_plus(r.rho, f, shifted(b, -1, from_right))
+    store_pair(links, _G_START, times(g, (splat(r.g_scale.real), splat(r.g_scale.imag))))
 
 
 @inline
@@ -155,7 +174,7 @@ def _advance(
             _backward(r, u, f_rows, links, middle if step < stride else last, True)
         fields[sample, 0] = 0
         for m, slot in enumerate(r.slots):
-            fields[sample, wall + m] = complex(flat[slot], flat[slot + np.uint32(WIDTH)])
+            fields[sample, wall + m] = complex(flat[slot], flat[slot + WIDTH])
     swap_denormal_mode(mode)
 
 
@@ -165,20 +184,20 @@ class CrankNicolsonStepper:
         self.recurrence = _recurrence(
             grid.N - grid.unknowns.start, scheme.background.beta * scheme.r, grid.boundary
         )
-        self.schedule = kicks(scheme, self._in_lanes)
+        shape = self.recurrence.powers.size, 2, WIDTH
+        self.schedule = kicks(scheme, lambda values: self._scatter(values, aligned_zeros(*shape)))
+        self.u, self.f_rows = aligned_zeros(2, *shape)
         self.links = aligned_zeros(4, 2, WIDTH)
         self.restart(u)
-        self.f_rows = aligned_zeros(*self.u.shape)
 
-    def _in_lanes(self, values: np.ndarray) -> np.ndarray:
-        lanes = aligned_zeros(self.recurrence.powers.size, 2, WIDTH)
-        flat, slots = lanes.reshape(-1), self.recurrence.slots
+    def _scatter(self, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        flat, slots = rows.reshape(-1), self.recurrence.slots
         flat[slots] = values.real[self.grid.unknowns]
         flat[WIDTH:][slots] = values.imag[self.grid.unknowns]
-        return lanes
+        return rows
 
     def restart(self, u: np.ndarray) -> None:
-        self.u = self._in_lanes(u)
+        self._scatter(u, self.u)
 
     def advance(self, strides: np.ndarray) -> np.ndarray:
         fields = np.empty((len(strides), self.grid.N), complex)

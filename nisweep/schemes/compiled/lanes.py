@@ -43,6 +43,14 @@ def aligned_zeros(*shape: int) -> np.ndarray:
     return buffer[offset : offset + size].reshape(shape)
 
 
+def in_rows(values: np.ndarray) -> np.ndarray:
+    """Consecutive complex values as an array of shape (rows, 2, WIDTH), padded with zeros."""
+    padded = np.pad(values, (0, -values.size % WIDTH)).reshape(-1, WIDTH)
+    rows = aligned_zeros(len(padded), 2, WIDTH)
+    rows[:, 0], rows[:, 1] = padded.real, padded.imag
+    return rows
+
+
 def _shuffle(builder: Any, a: Any, b: Any, order: Any) -> Any:
     return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_I32, WIDTH), list(order)))
 
@@ -143,6 +151,22 @@ evens, odds = _shuffler(range(0, 2 * WIDTH, 2)), _shuffler(range(1, 2 * WIDTH, 2
 zip_low, zip_high = _shuffler(_ZIPPED[:WIDTH]), _shuffler(_ZIPPED[WIDTH:])
 
 
+@intrinsic
+def lane(_: Any, a: Any, index: Any) -> Any:
+    return types.float64(a, index), lambda _, builder, __, v: builder.extract_element(*v)
+
+
+@intrinsic(prefer_literal=True)
+def _shift(_: Any, a: Any, by: Any, fill: Any) -> Any:
+    def emit(builder: Any, x: Any, __: Any, filler: Any) -> Any:
+        sources = (n - by.literal_value for n in range(WIDTH))
+        return _shuffle(builder, x, filler, [n if 0 <= n < WIDTH else WIDTH for n in sources])
+
+    if isinstance(by, types.IntegerLiteral):
+        return _lanes(a, by, fill), _lanewise(emit)
+    return None
+
+
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, values[0]).data
     offset = builder.mul(values[1], values[1].type(WIDTH))
@@ -215,3 +239,9 @@ def times_plus(a: complex, b: Pair, c: Pair) -> Pair:
 @inline
 def pick(flag: Lanes, a: Pair, b: Pair) -> Pair:
     return where(flag, a[0], b[0]), where(flag, a[1], b[1])
+
+
+@inline
+def shifted(z: Pair, by: int, fill: complex) -> Pair:
+    """Every lane moved up by a constant number of places, and `fill` in those left empty."""
+    return _shift(z[0], by, fill.real), _shift(z[1], by, fill.imag)

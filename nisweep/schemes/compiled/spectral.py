@@ -13,6 +13,7 @@ from nisweep.schemes.compiled.lanes import (
     Pair,
     aligned_zeros,
     evens,
+    in_rows,
     load_pair,
     odds,
     store_pair,
@@ -86,21 +87,14 @@ def _advance(
     swap_denormal_mode(mode)
 
 
-def _in_lanes(values: np.ndarray) -> np.ndarray:
-    padded = np.pad(values, (0, -values.size % WIDTH)).reshape(-1, WIDTH)
-    lanes = aligned_zeros(len(padded), 2, WIDTH)
-    lanes[:, 0], lanes[:, 1] = padded.real, padded.imag
-    return lanes
-
-
 class SpectralStepper:
     def __init__(self, scheme: Scheme, u: np.ndarray) -> None:
         self.grid = grid = scheme.background.grid
         self.parity = {"periodic": 0, "dirichlet": -1, "neumann": 1}[grid.boundary]
         size = grid.N * (1 + abs(self.parity))
         k = 2 * np.pi * np.fft.fftfreq(size, grid.dx)
-        self.multiplier = _in_lanes(np.exp(1j * scheme.phase(k)) / size)
-        self.schedule = kicks(scheme, _in_lanes)
+        self.multiplier = in_rows(np.exp(1j * scheme.phase(k)) / size)
+        self.schedule = kicks(scheme, in_rows)
         self.rows = aligned_zeros(*self.multiplier.shape)
         self.u = self.rows.reshape(-1).view(complex)[:size]
         self.restart(u)

@@ -1,0 +1,30 @@
+# beta = 1 leaves the plane wave free of modulational instability.
+plane_waves:
+  <<: &waves {initial: plane-wave, beta: 1, dt: 0.1, dispersion: [crank-nicolson, spectral]}
+  N: 2048
+  L: 160
+  t_end: [6, 13]
+plane_waves_theory: {<<: *waves, task: modes, theory: von-neumann, N: 2^15, L: 2560}
+plane_phase:
+  {<<: *waves, task: modes, theory: von-neumann, N: 1024, L: 40, dt: 5 * (40/1024)^2}
+
+plane_spectral:
+  <<: &spectral
+    initial: plane-wave
+    beta: 1
+    dispersion: spectral
+    N: 256
+    L: 40
+    dt: {start: 0.007, stop: 0.0085, step: 0.00002}
+    fields: false
+  t_end: 30
+plane_spectral_theory: {<<: *spectral, task: modes, theory: von-neumann}
+
+plane_defocusing:
+  <<: &defocusing
+    {initial: plane-wave, beta: 1, C: {start: 0.2, stop: 0.6, step: 0.005}, fields: false}
+  t_end: 100
+plane_defocusing_theory: {<<: *defocusing, task: modes, theory: von-neumann}
+
+# These end before the physical instability has changed the wave.
+plane_focusing: {initial: plane-wave, C: [0.25, 0.5, 1, 2, 5, 10], t_end: 15, fields: false}

@@ -1,0 +1,1 @@
+"""Which time step is safe for one problem."""

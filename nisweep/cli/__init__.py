@@ -1,0 +1,9 @@
+"""The `nisweep` command. Each command imports what it needs, so that `--help` is instant."""
+
+from nisweep.cli.commands import app
+from nisweep.cli.guard import guarded
+
+
+def main() -> None:
+    with guarded():
+        app(prog_name="nisweep")

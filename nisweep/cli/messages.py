@@ -1,0 +1,40 @@
+"""The results of `run` and `status` in words."""
+
+from datetime import timedelta
+from typing import Any
+
+_MOST_FAILURES = 20
+
+
+def summary(counts: dict[str, int], store: str) -> str:
+    text = f"{store}: {counts['computed']} computed, {counts['reused']} reused, "
+    return (
+        text + f"{counts['failed']} failed" + "; `nisweep status` says why" * bool(counts["failed"])
+    )
+
+
+def estimate(found: dict[str, Any], searched: bool) -> str:
+    text = f"{found['to_compute']} points would run, and {found['reused']} would be reused."
+    if not found["to_compute"]:
+        return text
+    duration = timedelta(seconds=max(1, round(found["cpu_seconds"])))
+    text += f" They need about {duration} (h:mm:ss) on one core, and {found['bytes'] / 1e6:.3g} MB of disk."
+    return text + " That is the search's next round only." * searched
+
+
+def status(found: dict[str, Any], store: str) -> str:
+    axes = " × ".join(f"{name} ({length})" for name, length in found["axes"].items())
+    lines = [
+        f"{store}: {found['task']} over {axes}",
+        f"{found['done']} done, {found['missing']} missing, {found['failed']} failed",
+    ]
+    if found["missing"]:
+        lines.append("Missing points belong to a run that is under way or was stopped.")
+    if kept := found["kept_from_earlier_sweeps"]:
+        lines.append(f"{kept} more points are kept from earlier sweeps.")
+    for failure in found["failures"][:_MOST_FAILURES]:
+        point = ", ".join(f"{name} = {value}" for name, value in failure["point"].items())
+        lines.append(f"  {point}: {failure['status']}: {failure['cause']}")
+    if found["failed"] > _MOST_FAILURES:
+        lines.append(f"  and {found['failed'] - _MOST_FAILURES} more; --json lists all")
+    return "\n".join(lines)

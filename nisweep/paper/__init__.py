@@ -1,0 +1,26 @@
+"""The results of T. I. Lakoba, "Instability of the finite-difference split-step method on the
+background of localized solutions of the generalized nonlinear Schrödinger equation".
+
+One module for each part of the paper holds its reductions, figures and claims. Its sweeps are in
+the file of the same name in config/paper.
+"""
+
+from importlib import import_module
+
+from nisweep.paper.section import Section
+
+SECTION_NAMES = (
+    "plane_wave",
+    "standing",
+    "potentials",
+    "sluggish",
+    "moving",
+    "oscillating",
+    "appendices",
+    "extensions",
+)
+
+
+def load_section(name: str) -> Section:
+    section: Section = import_module(f"nisweep.paper.{name}").section
+    return section

@@ -1,0 +1,44 @@
+"""Kinds of panel that several figures use."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from nisweep.plots.style import line, marks, trace
+
+Panels = list[Any]
+RATE = r"growth rate Re $\lambda$"
+STEP = r"$C = (\Delta t/\Delta x)^2$"
+SPECTRUM = r"$|\mathcal{F}[u]|$"
+AMPLITUDE = "amplitude of the unstable band"
+
+
+def curve(axes: Any, values: xr.DataArray, label: str | None = None, **style: Any) -> None:
+    """One-dimensional values against their own coordinate."""
+    axes.plot(values[values.dims[0]], values, label=label, **style)
+
+
+def compare(
+    axes: Any, theory: xr.DataArray, simulated: xr.DataArray, label: str = "", style: int = 0
+) -> None:
+    prefix = f"{label}, " if label else ""
+    curve(axes, theory, f"{prefix}theory", **line(style))
+    curve(axes, simulated, f"{prefix}simulation", **marks(style))
+
+
+def spectrum(axes: Any, values: xr.DataArray, label: str | None = None, style: int = 0) -> None:
+    curve(axes, values, label, **trace(style))
+    axes.set(xlabel="$k$", ylabel=SPECTRUM, yscale="log")
+
+
+def history(axes: Any, run: xr.Dataset, label: str | None, style: int) -> None:
+    axes.plot(run.t, run.amplitude, label=label, **trace(style))
+    axes.set(xlabel="$t$", ylabel=AMPLITUDE, yscale="log")
+
+
+def headroom(axes: Any, share: float = 0.3) -> None:
+    """Free the top of the panel for a legend."""
+    low, high = axes.get_ylim()
+    log = axes.get_yscale() == "log"
+    axes.set_ylim(low, high * np.power(high / low, share) if log else high + share * (high - low))

@@ -1,0 +1,151 @@
+"""Sections 1 and 3: what von Neumann analysis says of a plane wave."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from nisweep.paper.claim import Claim, at_least, at_most
+from nisweep.paper.panels import RATE, Panels, compare, curve, headroom
+from nisweep.paper.section import Section
+from nisweep.paper.stored import Stored, first_where
+from nisweep.plots.style import GUIDE, line
+from nisweep.theory.bounds import resonant_wavenumbers, spectral_step
+
+section = Section("Plane waves (sections 1 and 3)")
+
+
+def _dx(sweep: Stored) -> float:
+    return float(sweep.given["L"] / sweep.given["N"])
+
+
+@section.reduction
+def wave_growth(plane_waves: Stored, plane_waves_theory: Stored) -> xr.Dataset:
+    """Each wave's rate between two times; a wave that stays in the noise has none."""
+    spectra, times = plane_waves.fields().spectrum, plane_waves.points.t_final
+    early, late = (spectra.isel(t_end=index, drop=True) for index in (0, -1))
+    rate = np.log(late / early) / (times.isel(t_end=-1) - times.isel(t_end=0)).drop_vars(
+        "t_end", errors="ignore"
+    )
+    simulated = rate.where(late > 30 * late.median("k"), 0).where(spectra.k > 0, drop=True)
+    theory = plane_waves_theory.fields().wave_growth.rename(k="k_fine").sel(k_fine=slice(0, None))
+    resonances = resonant_wavenumbers(plane_waves.given["dt"], 1, float(simulated.k.max()))
+    return xr.Dataset({"simulated": simulated, "theory": theory, "resonances": ("m", resonances)})
+
+
+@section.reduction
+def wave_thresholds(
+    plane_spectral: Stored,
+    plane_spectral_theory: Stored,
+    plane_defocusing: Stored,
+    plane_defocusing_theory: Stored,
+    plane_focusing: Stored,
+) -> xr.Dataset:
+    def onset(sweep: Stored, axis: str) -> xr.DataArray:
+        return first_where(sweep.points.verdict == "unstable", axis)
+
+    rule = spectral_step(_dx(plane_spectral), 1)
+    return xr.Dataset(
+        {
+            "spectral": onset(plane_spectral, "dt") / rule,
+            "spectral_theory": onset(plane_spectral_theory, "dt") / rule,
+            "defocusing": np.sqrt(onset(plane_defocusing, "C")),
+            "defocusing_theory": np.sqrt(onset(plane_defocusing_theory, "C")),
+            "focusing_unstable": (plane_focusing.points.verdict != "stable").sum(),
+        }
+    )
+
+
+@section.reduction
+def step_phase(plane_phase: Stored) -> xr.Dataset:
+    phase = abs(plane_phase.fields().step_phase.sel(k=slice(0, None)))
+    return xr.Dataset({"phase": phase.assign_coords(k=phase.k * _dx(plane_phase)) / np.pi})
+
+
+@section.figure(columns=2)
+def fig01(panels: Panels, wave_growth: xr.Dataset) -> None:
+    """Growth of each wave on a plane wave with β = 1 and A = 1. The spectral scheme fails in
+    narrow bands at its resonances, Crank–Nicolson in one broad band at the grid's edge. Both
+    reach the rate A²."""
+    titles = {"spectral": "spectral", "crank-nicolson": "Crank–Nicolson"}
+    for axes, (dispersion, title) in zip(panels, titles.items(), strict=True):
+        data = wave_growth.sel(dispersion=dispersion)
+        thinned = data.simulated[(data.simulated > 0) | (np.arange(data.k.size) % 8 == 0)]
+        compare(axes, data.theory, thinned[:: 1 if dispersion == "spectral" else 6])
+        axes.axhline(1, label="$A^2$", **GUIDE)
+        axes.set(xlabel="$k$", ylabel=RATE, title=title, ylim=(-0.05, 1.25))
+        axes.legend(ncols=3, loc="upper left", columnspacing=1)
+    top = panels[0].secondary_xaxis("top")
+    resonances = wave_growth.resonances.values
+    top.set_xticks(
+        resonances, [rf"$k_{{{m}\pi}}$" * (m < 4) for m in range(1, resonances.size + 1)]
+    )
+
+
+@section.figure(columns=1)
+def fig04(panels: Panels, step_phase: xr.Dataset) -> None:
+    """The phase of one dispersive step for Δt/Δx² = 5. The spectral scheme crosses the first
+    resonance; Crank–Nicolson only nears it, at the grid's edge and with the opposite curvature."""
+    (axes,) = panels
+    curve(axes, step_phase.phase.sel(dispersion="crank-nicolson"), "Crank–Nicolson", **line(0))
+    curve(axes, step_phase.phase.sel(dispersion="spectral"), "spectral", **line(1))
+    axes.axhline(1, label="first resonance", **GUIDE)
+    axes.set(xlabel=r"$k\,\Delta x$", ylabel=r"$|P(k)|/\pi$", ylim=(0, 1.3), xlim=(0, np.pi))
+    headroom(axes, 0.1)
+    axes.legend(loc="lower right")
+
+
+@section.claims
+def thresholds(wave_thresholds: xr.Dataset) -> Iterator[Claim]:
+    data = wave_thresholds
+    for suffix, source in (("", "simulated"), ("_theory", "von Neumann")):
+        yield Claim(
+            f"plane-spectral-{source.split()[-1].lower()}",
+            f"Spectral scheme: {source} threshold in units of dx²/(π|β|)",
+            1,
+            0.02,
+            "an approximate formula; neighbouring waves resonate 1.6% apart in dt",
+            lambda suffix=suffix: data[f"spectral{suffix}"],
+        )
+    yield Claim(
+        "plane-defocusing-printed",
+        "Crank–Nicolson, β > 0: threshold dt/dx by the formula as printed, 1/√(2βγA²)",
+        0.5,
+        0.005,
+        "the spacing of the steps tried",
+        lambda: data.defocusing,
+        finding="An erratum: the formula has a γ too many for a wave of amplitude A/√γ.",
+    )
+    yield Claim(
+        "plane-defocusing-corrected",
+        "The same threshold, simulated, against 1/√(2βA²) from the paper's modified equation",
+        0.5**0.5,
+        0.005,
+        "the spacing of the steps tried",
+        lambda: data.defocusing,
+    )
+    yield at_most(
+        "plane-focusing",
+        "Crank–Nicolson, β < 0: steps up to C = 10 that are numerically unstable",
+        0,
+        lambda: data.focusing_unstable,
+    )
+
+
+@section.claims
+def rates(wave_growth: xr.Dataset, step_phase: xr.Dataset) -> Iterator[Claim]:
+    for dispersion in ("spectral", "crank-nicolson"):
+        yield Claim(
+            f"plane-rate-{dispersion}",
+            f"Largest simulated growth rate in units of A² ({dispersion})",
+            1,
+            0.1,
+            "read from a figure; the grid samples narrow bands",
+            lambda d=dispersion: wave_growth.simulated.sel(dispersion=d).max(),
+        )
+    yield at_least(
+        "plane-phase",
+        "Crank–Nicolson's phase stays short of the resonance: smallest 1 − |P|/π",
+        0,
+        lambda: 1 - step_phase.phase.sel(dispersion="crank-nicolson").max(),
+    )

@@ -1,0 +1,67 @@
+"""How a section declares its results. Arguments are matched by name.
+
+A reduction's arguments name the sweeps that it reads. The arguments of a figure, a table or a list
+of claims name reductions, so none of them can reach a sweep.
+"""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from nisweep.plots.style import WIDTH
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def needs(function: Callable[..., Any]) -> list[str]:
+    return [name for name in inspect.signature(function).parameters if name != "panels"]
+
+
+def caption(function: Callable[..., Any]) -> str:
+    return " ".join((function.__doc__ or "").split())
+
+
+@dataclass(frozen=True)
+class Drawing:
+    draw: Callable[..., None]
+    rows: int
+    columns: int
+    size: tuple[float, float]
+
+
+@dataclass
+class Section:
+    title: str
+    reductions: dict[str, Callable[..., Any]] = field(default_factory=dict)
+    figures: dict[str, Drawing] = field(default_factory=dict)
+    tables: dict[str, Callable[..., Any]] = field(default_factory=dict)
+    claim_lists: list[Callable[..., Any]] = field(default_factory=list)
+
+    def reduction(self, function: Function) -> Function:
+        self.reductions[function.__name__] = function
+        return function
+
+    def figure(
+        self, columns: int, rows: int = 1, height: float = 3.0
+    ) -> Callable[[Function], Function]:
+        """The function gets the list of axes as `panels`. Its docstring is the caption."""
+        size = (WIDTH if columns > 1 else 0.65 * WIDTH, height * rows)
+
+        def register(function: Function) -> Function:
+            self.figures[function.__name__] = Drawing(function, rows, columns, size)
+            return function
+
+        return register
+
+    def table(self, function: Function) -> Function:
+        self.tables[function.__name__] = function
+        return function
+
+    def claims(self, function: Function) -> Function:
+        self.claim_lists.append(function)
+        return function
+
+    def sweeps_behind(self, function: Callable[..., Any]) -> list[str]:
+        sweeps = (sweep for name in needs(function) for sweep in needs(self.reductions[name]))
+        return list(dict.fromkeys(sweeps))

@@ -1,0 +1,105 @@
+"""Everything that the rules need to know, worked out once as the Snakefile is read."""
+
+import json
+import os
+import shlex
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from nisweep.errors import InputError
+from nisweep.fingerprint import digest, source_digest
+from nisweep.paper import SECTION_NAMES, load_section
+from nisweep.paper.section import caption
+from nisweep.pipeline import shared_cluster
+from nisweep.pipeline.catalogue import paper_sweeps
+from nisweep.pipeline.config import Config, load_config, target_name
+from nisweep.pipeline.places import REPORT_TEMPLATE
+from nisweep.sweep.definition import Sweep, load
+
+# `nisweep paper` passes its config here, since --config would turn nested values into strings.
+CONFIG_VARIABLE = "NISWEEP_WORKFLOW_CONFIG"
+_OTHER_TARGETS = ("all", "claims", "report", "user_sweeps")
+_SHARED_CODE = ("paper/stored.py", "paper/panels.py", "paper/claim.py", "pipeline/results.py")
+
+
+def marker(name: str, sweep: Sweep) -> str:
+    """A file inside the store, named after all that determines the sweep.
+
+    Snakemake wipes a directory that is a rule's output. It does no harm to this file, which still
+    goes missing with the store, or when the sweep, an input file or the method changes.
+    """
+    return f"results/sweeps/{name}.zarr/.nisweep/done-{sweep.fingerprint}"
+
+
+def _checked(sweep: Sweep) -> Sweep:
+    """A user's sweep is refused now, before any job or cluster starts."""
+    from nisweep.sweep.plan import make_plan
+
+    return make_plan(sweep).sweep
+
+
+class Blueprint:
+    def __init__(self, config: Config) -> None:
+        self.config, self.preset = config, config.preset
+        self.job = f"{shlex.quote(sys.executable)} -m nisweep.pipeline"
+        self.sections = {name: load_section(name) for name in SECTION_NAMES}
+        self.figures = {f: name for name, s in self.sections.items() for f in s.figures}
+        self.tables = {t: name for name, s in self.sections.items() for t in s.tables}
+        self.markers = {
+            section: [marker(n, s.sweep) for n, s in paper_sweeps(section, self.preset).items()]
+            for section in self.sections
+        }
+        taken = {*_OTHER_TARGETS, *self.sections, *self.figures, *self.tables}
+        taken |= {name for section in self.sections for name in paper_sweeps(section, self.preset)}
+        self.user: dict[str, tuple[str, str]] = {}
+        for title, file in config.sweeps.items():
+            name = target_name(title)
+            if name in taken or name in self.user:
+                raise InputError(f"sweeps: the name '{name}' is taken; list it as `name: {file}`")
+            self.user[name] = title, file
+            self.markers[name] = [marker(name, _checked(load(file)))]
+
+    def user_json(self) -> str:
+        return json.dumps(self.user)
+
+    def caption(self, figure: str) -> str:
+        return caption(self.sections[self.figures[figure]].figures[figure].draw)
+
+    def code(self, section: str) -> str:
+        """Snakemake does not watch imported code, so a digest of it serves as a param."""
+        own = [f"paper/{section}.py"] if section in self.sections else ["pipeline/user.py"]
+        return source_digest(*own, *_SHARED_CODE, "plots", "measure", "theory")
+
+    def report_code(self) -> str:
+        return digest(REPORT_TEMPLATE.read_bytes(), source_digest("pipeline/report.py"))
+
+    def products(self, name: str) -> list[str]:
+        """The files of a section, or of a user's sweep."""
+        figures = [f for f, section in self.figures.items() if section == name]
+        tables = [t for t, section in self.tables.items() if section == name]
+        own = [name] if name in self.user else []
+        return [
+            *self.markers[name],
+            f"results/reduced/{name}.zarr",
+            *(f"results/figures/{f}.{kind}" for f in figures + own for kind in ("png", "pdf")),
+            *(f"results/tables/{t}.csv" for t in tables + own),
+        ]
+
+    def everything(self) -> list[str]:
+        return [file for name in self.markers for file in self.products(name)]
+
+
+def read_blueprint(config: Mapping[str, Any], files: list[Path], is_module: bool) -> Blueprint:
+    """Snakemake's own YAML reader drops duplicate keys, so config files are read here as well."""
+    default = Path("config/config.yaml")
+    sources = [] if is_module else [default] * default.exists() + files
+    try:
+        passed = json.loads(os.environ.get(CONFIG_VARIABLE, "{}"))
+        blueprint = Blueprint(load_config(sources, passed | dict(config)))
+    except InputError as error:
+        print(f"nisweep: error: {error}", file=sys.stderr)
+        raise SystemExit(2) from None
+    shared_cluster.offer(blueprint.config.cluster)
+    return blueprint

@@ -1,0 +1,16 @@
+"""Tables as CSV that a spreadsheet opens as plain values."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+
+def _as_text(cell: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula."""
+    risky = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
+    return f"'{cell}" if risky else cell
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    table.map(_as_text).to_csv(path, index=False, float_format="%.8g", encoding="utf-8")

@@ -1,0 +1,80 @@
+"""The paper's results in a results folder, each made from the stage before it alone."""
+
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from string import ascii_lowercase
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from nisweep.paper import SECTION_NAMES, load_section
+from nisweep.paper.section import needs
+from nisweep.paper.stored import Stored
+from nisweep.pipeline.csv_file import write_csv
+from nisweep.plots.style import GREY, drawing
+
+
+def write_reduced(datasets: dict[str, xr.Dataset], path: Path) -> None:
+    for dataset in datasets.values():
+        for name, variable in dataset.variables.items():
+            variable.encoding.clear()
+            variable.attrs.setdefault("long_name", str(name).replace("_", " "))
+    xr.DataTree.from_dict(datasets).to_zarr(path, mode="w", zarr_format=2)
+
+
+def reduce_section(results: Path, name: str, preset: str) -> None:
+    from nisweep.pipeline.catalogue import paper_sweeps
+
+    sweeps = paper_sweeps(name, preset)
+    stored = cache(lambda sweep: Stored(results / "sweeps" / f"{sweep}.zarr"))
+    datasets = {}
+    for reduction, function in load_section(name).reductions.items():
+        sources = needs(function)
+        dataset = function(*map(stored, sources)).drop_attrs()
+        reduced = any(sweeps[source].reduced for source in sources)
+        datasets[reduction] = dataset.assign_attrs(sweeps=sources, reduced=int(reduced))
+    write_reduced(datasets, results / "reduced" / f"{name}.zarr")
+
+
+def reductions_for(
+    results: Path, section: str, function: Callable[..., Any]
+) -> tuple[list[xr.Dataset], bool]:
+    """The function's arguments, and whether any of them comes from shortened sweeps."""
+    store = results / "reduced" / f"{section}.zarr"
+    datasets = [xr.open_zarr(store, group=name, chunks=None).load() for name in needs(function)]
+    return datasets, any(dataset.attrs["reduced"] for dataset in datasets)
+
+
+def draw_figure(results: Path, section: str, name: str) -> None:
+    figure = load_section(section).figures[name]
+    datasets, reduced = reductions_for(results, section, figure.draw)
+    paths = (results / "figures" / f"{name}.{kind}" for kind in ("png", "pdf"))
+    with drawing(figure.size, *paths) as canvas:
+        panels = list(canvas.subplots(figure.rows, figure.columns, squeeze=False).flat)
+        figure.draw(panels, *datasets)
+        for letter, axes in zip(ascii_lowercase, panels if len(panels) > 1 else [], strict=False):
+            title = axes.get_title() or axes.get_title("left")
+            axes.set_title("", loc="center")
+            axes.set_title(f"({letter}) {title}")
+        if reduced:
+            note = "Reduced: fewer or shorter runs than the full preset"
+            canvas.suptitle(note, color=GREY, fontsize=8, style="italic")
+
+
+def write_table(results: Path, section: str, name: str) -> None:
+    function = load_section(section).tables[name]
+    datasets, _ = reductions_for(results, section, function)
+    write_csv(function(*datasets), results / "tables" / f"{name}.csv")
+
+
+def write_claims(results: Path) -> None:
+    rows = []
+    for section in SECTION_NAMES:
+        for function in load_section(section).claim_lists:
+            datasets, reduced = reductions_for(results, section, function)
+            rows += [
+                claim.judge(not reduced) | {"section": section} for claim in function(*datasets)
+            ]
+    write_csv(pd.DataFrame(rows), results / "claims.csv")

@@ -1,0 +1,34 @@
+"""The reduction, table and plot that every user's sweep gets."""
+
+from pathlib import Path
+
+import xarray as xr
+
+from nisweep.measure import reductions
+from nisweep.pipeline.csv_file import write_csv
+from nisweep.pipeline.results import write_reduced
+from nisweep.sweep.store import Store
+
+
+def _dataset(results: Path, name: str) -> xr.Dataset:
+    return Store(results / "sweeps" / f"{name}.zarr").dataset()
+
+
+def reduce_sweep(results: Path, name: str, title: str) -> None:
+    dataset = _dataset(results, name)
+    reduced = {"thresholds": reductions.thresholds(dataset)}
+    if "peak_wavenumber" in dataset:
+        reduced["peak_positions"] = reductions.peak_positions(dataset)
+    if "delay_time" in dataset:
+        reduced["delay_times"] = reductions.delay_times(dataset)
+    write_reduced(reduced, results / "reduced" / f"{name}.zarr")
+    table = reduced["thresholds"].drop_dims("seed").to_dataframe().reset_index()
+    table.insert(0, "sweep", title)
+    write_csv(table, results / "tables" / f"{name}.csv")
+
+
+def draw_sweep(results: Path, name: str, title: str) -> None:
+    from nisweep.plots.sweep import plot_sweep
+
+    paths = (results / "figures" / f"{name}.{kind}" for kind in ("png", "pdf"))
+    plot_sweep(_dataset(results, name), title, *paths)

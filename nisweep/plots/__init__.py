@@ -1,0 +1,1 @@
+"""Drawing. A figure shows what it is given, and computes nothing."""

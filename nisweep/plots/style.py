@@ -1,0 +1,74 @@
+"""One look for every figure: theory as lines, simulation as markers, colours safe for all."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from nisweep.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, without its yellow.
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
+GREY = "#666666"
+_MARKERS = "os^DvPX"
+_DASHES = ["-", "--", "-.", (0, (3, 1, 1, 1, 1, 1)), ":"]
+WIDTH = 7.2  # inches: two journal columns
+_STYLE: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.use_mathtext": True,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 4.5,
+    "pdf.fonttype": 42,
+    "savefig.dpi": 180,
+}
+
+
+def line(index: int) -> dict[str, Any]:
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
+
+
+def trace(index: int) -> dict[str, Any]:
+    """A thin solid line, for data too dense for markers or dashes."""
+    return {"color": COLOURS[index % len(COLOURS)], "linewidth": 0.8}
+
+
+def marks(index: int) -> dict[str, Any]:
+    return {
+        "color": COLOURS[index % len(COLOURS)],
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "markerfacecolor": "none",
+        "linestyle": "none",
+    }
+
+
+GUIDE: dict[str, Any] = {"color": GREY, "linestyle": ":", "linewidth": 1}
+
+
+@contextmanager
+def drawing(size: tuple[float, float], *paths: Path) -> Iterator["Figure"]:
+    """A figure that is saved to each path on leaving. No window or global state is involved."""
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    with rc_context(_STYLE):
+        figure = Figure(figsize=size, layout="constrained")
+        formats = figure.canvas.get_supported_filetypes()
+        if unknown := [path for path in paths if path.suffix[1:].lower() not in formats]:
+            raise InputError(f"{unknown[0]}: name a picture, such as plot.png or plot.pdf")
+        yield figure
+        for path in paths:
+            try:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                figure.savefig(path)
+            except OSError as error:
+                raise InputError(f"{path}: cannot write there: {error.strerror}") from None

@@ -1,0 +1,89 @@
+"""A picture of any sweep: growth curves, and a map of which points are stable."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.colors import ListedColormap
+from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from nisweep.plots.style import COLOURS, WIDTH, drawing, line, marks
+
+_MOST_CURVES = 10
+# Where seeds disagree, the one listed last is shown.
+_STATES = {
+    "not tried": "#FFFFFF",
+    "stable": "#CFE8F7",
+    "unstable": COLOURS[1],
+    "under-resolved": "#F0E442",
+    "missing": "#BBBBBB",
+    "failed": "#000000",
+}
+
+
+def _text(value: Any) -> str:
+    return value if isinstance(value, str) else f"{value:.5g}"
+
+
+def _table(array: xr.DataArray, along: str, others: list[str]) -> np.ndarray:
+    """As (row, along, the rest), where a row is one choice of the other swept values."""
+    values = array.transpose(*others, along, ...).values
+    return values.reshape(-1, array.sizes[along], array.sizes["seed"] if along != "seed" else 1)
+
+
+def _states(dataset: xr.Dataset) -> xr.DataArray:
+    words = dataset.verdict.where(dataset.status == "ok", dataset.status)
+    names = {"skipped": "not tried", "diverged": "failed", "": "stable"}
+    index = np.vectorize(lambda word: list(_STATES).index(names.get(word, word)))
+    return words.copy(data=index(words.values.astype(str)))
+
+
+def _curves(axes: Any, dataset: xr.Dataset, along: str, others: list[str], rows: list[str]) -> None:
+    rates = _table(dataset.growth_rate.where(dataset.verdict != "under-resolved"), along, others)
+    shown = np.unique(np.linspace(0, len(rows) - 1, _MOST_CURVES).astype(int))
+    for style, row in enumerate(shown):
+        x, mean = dataset[along].values, rates[row].mean(axis=1)
+        if dataset.attrs.get("task") == "modes":
+            axes.plot(x, mean, marker=".", label=rows[row], **line(style))
+        else:
+            spread = np.abs([mean - rates[row].min(axis=1), rates[row].max(axis=1) - mean])
+            axes.errorbar(x, mean, spread, label=rows[row], **marks(style))
+    axes.set(xlabel=along, ylabel="growth rate")
+    if others:
+        axes.legend(title=f"{shown.size} of {len(rows)}" if shown.size < len(rows) else None)
+    several = dataset.sizes["seed"] > 1 and along != "seed"
+    axes.set_title("Growth" + ": mean and range over seeds" * several)
+
+
+def _map(axes: Any, dataset: xr.Dataset, along: str, others: list[str], rows: list[str]) -> None:
+    states = _table(_states(dataset), along, others).max(axis=2)
+    colours = ListedColormap(list(_STATES.values()))
+    axes.imshow(states, colours, vmin=-0.5, vmax=len(_STATES) - 0.5, origin="lower", aspect="auto")
+    axes.images[0].set_interpolation("nearest")
+    for axis, labels in ((axes.xaxis, list(map(_text, dataset[along].values))), (axes.yaxis, rows)):
+        ticks = dict(enumerate(labels))
+        axis.set_major_locator(MaxNLocator(5 if axis is axes.xaxis else 12, integer=True))
+        axis.set_major_formatter(FuncFormatter(lambda at, _, ticks=ticks: ticks.get(at, "")))
+    axes.set(xlabel=along, title="Stability")
+    legend = [
+        Patch(facecolor=colour, edgecolor="grey", label=name)
+        for index, (name, colour) in enumerate(_STATES.items())
+        if index in states
+    ]
+    axes.figure.legend(handles=legend, loc="outside lower right", ncols=len(legend))
+
+
+def plot_sweep(dataset: xr.Dataset, title: str, *paths: Path) -> None:
+    swept = [str(dim) for dim in dataset.status.dims if dataset.sizes[dim] > 1 and dim != "seed"]
+    along, *others = swept or [str(dataset.status.dims[0])]
+    rows = [
+        ", ".join(f"{d} = {_text(dataset[d].values[i])}" for d, i in zip(others, at, strict=True))
+        for at in np.ndindex(*(dataset.sizes[dim] for dim in others))
+    ]
+    with drawing((WIDTH + 1.5, 3.6), *paths) as figure:
+        figure.suptitle(title, parse_math=False)
+        left, right = figure.subplots(1, 2)
+        _curves(left, dataset, along, others, rows)
+        _map(right, dataset, along, others, rows)

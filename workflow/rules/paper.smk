@@ -1,0 +1,87 @@
+"""The same stages for each section in nisweep/paper. Sweep jobs only wait for the Dask cluster."""
+
+for section in BLUEPRINT.sections:
+
+    rule:
+        name:
+            f"sweep_{section}"
+        output:
+            BLUEPRINT.markers[section],
+        log:
+            f"results/logs/sweep_{section}.log",
+        localrule: True
+        priority: 1
+        params:
+            section=section,
+        shell:
+            "{BLUEPRINT.job} paper_sweeps {params.section} {BLUEPRINT.preset} {workflow.cores}"
+            " -- {output:q} 2>&1 | tee {log:q} >&2"
+
+    rule:
+        name:
+            f"reduce_{section}"
+        input:
+            BLUEPRINT.markers[section],
+        output:
+            directory(f"results/reduced/{section}.zarr"),
+        log:
+            f"results/logs/reduce_{section}.log",
+        params:
+            section=section,
+            preset=BLUEPRINT.preset,
+            code=BLUEPRINT.code(section),
+        shell:
+            "{BLUEPRINT.job} results.reduce_section {params.section} {params.preset}"
+            " -- {output:q} >{log:q} 2>&1"
+
+    rule:
+        name:
+            section
+        input:
+            BLUEPRINT.products(section),
+
+
+for figure, section in BLUEPRINT.figures.items():
+
+    rule:
+        name:
+            figure
+        input:
+            f"results/reduced/{section}.zarr",
+        output:
+            report(
+                f"results/figures/{figure}.png",
+                caption="../report/figure.rst",
+                category=BLUEPRINT.sections[section].title,
+            ),
+            f"results/figures/{figure}.pdf",
+        log:
+            f"results/logs/{figure}.log",
+        params:
+            section=section,
+            figure=figure,
+            caption=BLUEPRINT.caption(figure),
+            code=BLUEPRINT.code(section),
+        shell:
+            "{BLUEPRINT.job} results.draw_figure {params.section} {params.figure}"
+            " -- {output:q} >{log:q} 2>&1"
+
+
+for table, section in BLUEPRINT.tables.items():
+
+    rule:
+        name:
+            table
+        input:
+            f"results/reduced/{section}.zarr",
+        output:
+            report(f"results/tables/{table}.csv", category=BLUEPRINT.sections[section].title),
+        log:
+            f"results/logs/{table}.log",
+        params:
+            section=section,
+            table=table,
+            code=BLUEPRINT.code(section),
+        shell:
+            "{BLUEPRINT.job} results.write_table {params.section} {params.table}"
+            " -- {output:q} >{log:q} 2>&1"

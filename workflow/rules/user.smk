@@ -1,0 +1,70 @@
+"""A sweep, a reduction and a plot for each sweep file in the config."""
+
+
+def verbatim(text):
+    """A user's text as a param, in which Snakemake would otherwise look for wildcards."""
+    return lambda wildcards: text
+
+
+for sweep, (title, file) in BLUEPRINT.user.items():
+
+    rule:
+        name:
+            f"user_sweep_{sweep}"
+        output:
+            BLUEPRINT.markers[sweep],
+        log:
+            f"results/logs/user_sweep_{sweep}.log",
+        localrule: True
+        params:
+            file=verbatim(file),
+        shell:
+            "{BLUEPRINT.job} user_sweep {params.file:q} {workflow.cores}"
+            " -- {output:q} 2>&1 | tee {log:q} >&2"
+
+    rule:
+        name:
+            f"user_reduce_{sweep}"
+        input:
+            BLUEPRINT.markers[sweep],
+        output:
+            directory(f"results/reduced/{sweep}.zarr"),
+            report(f"results/tables/{sweep}.csv", category="Your sweeps"),
+        log:
+            f"results/logs/user_reduce_{sweep}.log",
+        params:
+            sweep=sweep,
+            title=verbatim(title),
+            code=BLUEPRINT.code(sweep),
+        shell:
+            "{BLUEPRINT.job} user.reduce_sweep {params.sweep} {params.title:q}"
+            " -- {output:q} >{log:q} 2>&1"
+
+    rule:
+        name:
+            f"user_plot_{sweep}"
+        input:
+            BLUEPRINT.markers[sweep],
+        output:
+            report(f"results/figures/{sweep}.png", category="Your sweeps"),
+            f"results/figures/{sweep}.pdf",
+        log:
+            f"results/logs/user_plot_{sweep}.log",
+        params:
+            sweep=sweep,
+            title=verbatim(title),
+            code=BLUEPRINT.code(sweep),
+        shell:
+            "{BLUEPRINT.job} user.draw_sweep {params.sweep} {params.title:q}"
+            " -- {output:q} >{log:q} 2>&1"
+
+    rule:
+        name:
+            sweep
+        input:
+            BLUEPRINT.products(sweep),
+
+
+rule user_sweeps:
+    input:
+        [file for sweep in BLUEPRINT.user for file in BLUEPRINT.products(sweep)],
