@@ -1,0 +1,40 @@
+PYTHON ?= python3
+CORES ?= all
+# Tools inside the environment call one another by name.
+RUN := PATH="$(CURDIR)/.venv/bin:$$PATH"
+INSTALL := .venv/bin/python -m pip install --quiet --no-compile --constraint constraints.txt
+
+.PHONY: quick paper install test lint bench bench-sweeps reference
+
+quick: install
+	$(RUN) snakemake --cores $(CORES) --rerun-incomplete --config preset=quick
+
+paper: install
+	$(RUN) snakemake --cores $(CORES) --rerun-incomplete --config preset=full
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(INSTALL) --editable '.[dev]'
+	touch $@
+
+test: install
+	$(RUN) pytest --numprocesses auto --dist loadfile
+
+lint: install
+	$(RUN) ruff check .
+	$(RUN) ruff format --check .
+	$(RUN) snakefmt --check Snakefile workflow
+	$(RUN) mypy
+
+bench: install
+	$(INSTALL) --editable '.[bench]'
+	$(RUN) python -m benchmarks
+
+bench-sweeps: install
+	$(RUN) python -m benchmarks.sweeps
+
+# Rewrites the parts of the docs, and the schemas, that are generated from the code.
+reference: install
+	$(RUN) python docs/generate.py

@@ -1,0 +1,24 @@
+"""`python -m benchmarks [peers variants precision eigen]`: one core, double precision."""
+
+import os
+import sys
+
+import numba
+from llvmlite.binding import get_host_cpu_name
+from threadpoolctl import threadpool_limits
+
+from benchmarks import eigen, steppers
+
+PARTS = {
+    "peers": steppers.against_peers,
+    "variants": steppers.variants,
+    "precision": steppers.work_and_precision,
+    "eigen": eigen.eigen_solves,
+}
+
+if hasattr(os, "sched_setaffinity"):
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+print(f"One core of a {get_host_cpu_name()} processor, numba {numba.__version__}.")
+with threadpool_limits(1):
+    for part in sys.argv[1:] or PARTS:
+        PARTS[part]()

@@ -1,0 +1,72 @@
+"""`python -m benchmarks.sweeps`: what a sweep costs beyond its points. Start-up is excluded."""
+
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+import nisweep
+from benchmarks.timing import print_table
+from nisweep.sweep.cluster import Cluster
+from nisweep.sweep.definition import load
+from nisweep.sweep.plan import make_plan
+from nisweep.sweep.settings import ClusterSettings
+from nisweep.tasks.registry import compute
+
+LONG = {"C": 0.9, "t_end": 10_000, "seed": range(120)}
+SHORT = {"C": 0.5, "N": 256, "L": 20, "t_end": 2}
+
+
+@contextmanager
+def _warm_client(workers: int) -> Iterator[Any]:
+    with Cluster(ClusterSettings(workers=workers)) as cluster:
+        _run(LONG | {"seed": range(2 * workers)}, cluster.client())
+        yield cluster.client()
+
+
+def _run(sweep: dict[str, Any], client: Any) -> tuple[float, float, int]:
+    """Wall time, this process's CPU time, and the number of files in the store."""
+    with tempfile.TemporaryDirectory() as folder:
+        start, cpu = time.perf_counter(), time.process_time()
+        nisweep.run(sweep, Path(folder, "s.zarr"), client=client, progress=False)
+        seconds, cpu = time.perf_counter() - start, time.process_time() - cpu
+        return seconds, cpu, sum(path.is_file() for path in Path(folder).rglob("*"))
+
+
+def _bare_seconds(count: int = 2000) -> float:
+    points = make_plan(load(SHORT | {"seed": range(count)})).points
+    compute(points[0])
+    start = time.perf_counter()
+    for point in points:
+        compute(point)
+    return (time.perf_counter() - start) / count
+
+
+def _peak_megabytes() -> float:
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if psutil.MACOS else 1e3)
+
+
+def main() -> None:
+    with _warm_client(2) as client:
+        two = _run(LONG, client)[0]
+    with _warm_client(1) as client:
+        one = _run(LONG, client)[0]
+        print_table("Two workers", ["one worker, s", "two, s", "times as fast"], [[one, two, one / two]])
+        rows = []
+        for count in (10_000, 100_000):
+            before = _bare_seconds()
+            seconds, cpu, files = _run(SHORT | {"seed": range(count)}, client)
+            each, bare = 1e3 * seconds / count, 500 * (before + _bare_seconds())
+            rows.append([count, each, bare, each - bare, 1e3 * cpu / count, _peak_megabytes(), files])
+    header = ["points", "ms a point", "bare, ms", "overhead, ms", "driver's CPU, ms", "driver, MB", "files"]
+    print_table("Short points on one worker", header, rows)
+
+
+if __name__ == "__main__":
+    main()

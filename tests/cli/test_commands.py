@@ -1,0 +1,32 @@
+import sys
+
+import pytest
+from helpers import cli, command, write
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["run", "bad.yaml", "-o", "s.zarr"], "bad.yaml: tend: unknown key; did you mean 't_end'?"),
+        (["run", "none.yaml", "-o", "s.zarr"], "none.yaml: no such file"),
+        (["run", "many.yaml", "-o", "s.zarr", "--workers", "0"], "workers: must be"),
+        (["advise", "many.yaml"], "many.yaml: N: advice is for one problem"),
+        (["status", "s.zarr"], "s.zarr: no nisweep store"),
+        (["plot", "."], ".: is not a nisweep store"),
+        (["init", "bad.yaml"], "bad.yaml: not written"),
+        (["paper", "--preset", "fast", "-d", "out"], "preset: must be"),
+    ],
+)
+def test_bad_input_gets_one_line_and_writes_nothing(tmp_path, arguments, message):
+    write(tmp_path / "bad.yaml", "C: 1\ntend: 10")
+    write(tmp_path / "many.yaml", "C: 1\nt_end: 10\nN: [64, 128]")
+    done = cli(*arguments, cwd=tmp_path, expect=2)
+    assert message in done.stderr
+    assert (done.stdout, done.stderr.count("\n")) == ("", 1)
+    assert len(list(tmp_path.iterdir())) == 2
+
+
+def test_help_imports_nothing_heavy():
+    imported = command(sys.executable, "-X", "importtime", "-m", "nisweep", "--help").stderr
+    assert "typer" in imported
+    assert not [name for name in ("numpy", "pydantic", "dask") if name in imported]

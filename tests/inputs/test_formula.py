@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from nisweep import InputError
+from nisweep.inputs.formula import evaluate, number
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("1e-10", 1e-10),
+        ("2^10", 1024),
+        ("14*pi", 14 * np.pi),
+        (" 0512 ", 512),
+        ("-2^2", -4),
+        ("2*3^2", 18),
+        ("−1", -1),
+        ("9007199254740993", 9007199254740993),
+    ],
+)
+def test_numbers(text, value):
+    assert number(text) == value
+
+
+def test_complex_profile():
+    x = np.linspace(-3, 3, 7)
+    expected = 2 / np.cosh(x) * np.exp(0.5j * x**2)
+    for unit in ("0.5*i", "0.5i", "0.5j"):
+        assert np.allclose(evaluate(f"2*sech(x)*exp({unit}*x^2)", x=x), expected)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "__import__('os')",
+        "pi.real",
+        "[1][0]",
+        "(lambda: 1)()",
+        "'a'*9",
+        "9^9^9^9",
+        "1" * 400,
+        "1/0",
+        "1,5",
+        "2pi",
+        "True",
+        "",
+        "1+" * 400 + "1",
+        "(" * 900 + "1" + ")" * 900,
+        " " * 3000 + "1",
+    ],
+)
+def test_anything_else_is_refused(text):
+    with pytest.raises(InputError):
+        number(text)
+
+
+@given(st.text("0123456789.e+-*/^()pix, '[]_", max_size=12))
+def test_any_text_is_a_finite_number_or_an_input_error(text):
+    try:
+        value = number(text)
+    except InputError as error:
+        assert str(error)
+    else:
+        assert np.isfinite(float(value))

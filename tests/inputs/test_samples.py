@@ -1,0 +1,92 @@
+import numpy as np
+import pytest
+from scipy.io import savemat
+
+from nisweep import InputError
+from nisweep.inputs.samples import from_file
+
+X = np.arange(-5, 5) / 2
+U = np.round(np.exp(-(X**2) / 9 + 1j * X), 4)
+
+
+def rows(pattern):
+    return "".join(pattern.format(x=x, re=u.real, im=u.imag) + "\n" for x, u in zip(X, U, strict=True))
+
+
+CLEAN = "x,real,imag\n" + rows("{x},{re},{im}")
+TEXTS = {
+    "clean": CLEAN,
+    "no header": rows("{x}, {re}, {im}"),
+    "tabs": "X\tRe(u)\tIm(u)\n" + rows("{x}\t{re}\t{im}"),
+    "spaces": "# x re im\n" + rows("  {x:.6e}   {re:.6e} {im:.6e}"),
+    "CRLF": CLEAN.replace("\n", "\r\n"),
+    "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
+    "spaced decimal commas": rows("{x} {re} {im}").replace(".", ","),
+    "quoted decimal commas": rows('"{x}","{re}","{im}"').replace(".", ","),
+    "title": "2026 measurement, run 3\n\n" + CLEAN,
+    "comments and gaps": CLEAN.replace("\n", "\n\n% note\n,,\n", 3),
+    "reordered": "IMAG,X,Real\n" + rows("{im},{x},{re}"),
+    "index": ",x,re,im\n" + rows("7,{x},{re},{im}"),
+    "descending": "".join(reversed(rows("{x},{re},{im}").splitlines(keepends=True))),
+    "numpy": rows(" ({x}+0j)  ({re}{im:+}j)"),
+    "MATLAB": rows("{x},{re}{im:+}i"),
+    "MATLAB display": rows("{x}   {re} {im:+}i").replace(" +", " + "),
+}
+
+
+def check(path):
+    samples = from_file(path)
+    assert np.array_equal(samples.x, X)
+    assert np.array_equal(samples.values, U)
+
+
+@pytest.mark.parametrize("form", TEXTS)
+def test_text_forms(tmp_path, form):
+    (tmp_path / "u.csv").write_bytes(TEXTS[form].encode())
+    check(tmp_path / "u.csv")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_encodings(tmp_path, encoding):
+    (tmp_path / "u.csv").write_bytes(("µm scan\n" + CLEAN).encode(encoding))
+    check(tmp_path / "u.csv")
+
+
+@pytest.mark.parametrize(
+    ("name", "save"),
+    [
+        ("u.npy", lambda path: np.save(path, np.column_stack([X, U]))),
+        ("u.npy", lambda path: np.save(path, [X, U.real, U.imag])),
+        ("u.npz", lambda path: np.savez(path, u=U, x=X, N=10)),
+        ("u.mat", lambda path: savemat(path, {"psi": U[:, None], "x": X, "note": "run 3"})),
+        ("u.txt", lambda path: np.savetxt(path, np.column_stack([X, U]))),
+    ],
+)
+def test_as_libraries_save_them(tmp_path, name, save):
+    save(tmp_path / name)
+    check(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "no rows"),
+        ("x,u\n0,1\n1,nan\n", "line 3: 'nan'"),
+        ("x,u\n0,1O\n1,2\n2,3\n", "line 2: '1O'"),
+        ("x,u\n0,1\n1\n2,3\n", "line 3 has 1 values"),
+        ("x,u\n0,1\n0,2\n", "strictly"),
+        ("0;1,234\n1;2.5\n", "ambiguous"),
+        ("x,abs,phase\n0,1,0\n1,1,0\n", "phase"),
+        ("x,a,b\n0,1,0\n1,1,0\n", "cannot tell"),
+    ],
+)
+def test_the_cause_is_named(tmp_path, text, message):
+    (tmp_path / "u.csv").write_text(text)
+    with pytest.raises(InputError, match=f"u.csv: .*{message}"):
+        from_file(tmp_path / "u.csv")
+
+
+def test_pickles_are_never_loaded(tmp_path):
+    np.save(tmp_path / "u.npy", np.array([{}, {}], object))
+    with pytest.raises(InputError, match="plain numbers"):
+        from_file(tmp_path / "u.npy")

@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+from helpers import write
+
+from nisweep import InputError
+from nisweep.sweep.definition import load
+from nisweep.sweep.plan import make_plan
+
+
+def test_a_file_as_people_type_it(tmp_path):
+    text = """
+        C: {start: "1.0", stop: 1.4, step: 5e-2}
+        N: [2^10, "512", 1024, 512.0]
+        L: 14*pi
+        A: {start: 1, stop: 2, num: 3}
+        boundary: [Periodic, dirichlet]
+        noise: 1e-10
+        t_end: 1e3
+    """
+    sweep = load(write(tmp_path / "s.yaml", text))
+    assert sweep.axes == {
+        "C": [1.0, 1.05, 1.1, 1.15, 1.2, 1.25, 1.3, 1.35, 1.4],
+        "N": [512, 1024],
+        "L": [14 * np.pi],
+        "seed": [0],
+        "S": [0.0],
+        "A": [1.0, 1.5, 2.0],
+        "boundary": ["dirichlet", "periodic"],
+    }
+    assert sweep.fixed == {"noise": 1e-10, "t_end": 1000}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("C: []", "C: the list is empty"),
+        ("C:", "C: the value is empty"),
+        ("C: 1\nN:", "N: .*empty"),
+        ("C: 1\nnoise:", "noise: .*empty"),
+        ("C: [1, -1]", "C: must be greater"),
+        ("C: [1, [2]]", "C: expected one real number"),
+        ("C: 1\ndt: 1", "exactly one"),
+        ("N: 64", "exactly one"),
+        ("C: {start: 2, stop: 1, step: 0.1}", "never lead"),
+        ("C: {start: 1, stop: 2, step: 1e-12}", "limit"),
+        ("C: {start: 1, stop: 2, stepp: 1}", "did you mean 'step'"),
+        ("C: {start: 1, stop: 2, num: 2000}\nseed: {start: 1, stop: 2000, step: 1}", "limit"),
+        ("C: 1\nL: {start: 1, stop: 2, search: 0.1}", "only C or dt"),
+        ("C: 1\nbeta: [-1, 1]", "opposite signs"),
+        ("C: 1\nseeds: 1", "did you mean 'seed'"),
+        ("C: 1\ninitial: {file: nowhere.csv}", "initial: .*nowhere.csv: no such file"),
+        ("C: 1\ninitial: stationary\nomega: [-1, 1]", "no stationary state"),
+    ],
+)
+def test_refused_with_file_key_and_cause(tmp_path, text, message):
+    with pytest.raises(InputError, match=f"s.yaml: .*{message}"):
+        make_plan(load(write(tmp_path / "s.yaml", f"t_end: 10\n{text}")))

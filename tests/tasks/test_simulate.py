@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+
+import nisweep
+
+TRAP = {"initial": "stationary", "omega": 0, "potential": "-x^2", "L": 20}
+
+
+@pytest.mark.parametrize("task", [nisweep.simulate, nisweep.perturb])
+@pytest.mark.parametrize(
+    ("values", "verdict"),
+    [
+        ({"C": 0.9}, "stable"),
+        ({"C": 0.9, "noise": 0}, "stable"),
+        ({"C": 0.9, "noise": 1e-4}, "stable"),
+        ({"C": 0.9, "N": 256}, "stable"),
+        ({"C": 0.1, "initial": "plane-wave"}, "stable"),
+        (TRAP | {"C": 0.3}, "stable"),
+        (TRAP | {"C": 0.1, "initial": "exp(-(x - 2)^2/2)"}, "stable"),
+        ({"C": 0.1, "initial": "sech(x - 8)*exp(-i*x) + sech(x + 8)*exp(i*x)", "L": 64}, "stable"),
+        ({"C": 1.2, "noise": 0}, "unstable"),
+        ({"C": 50}, "unstable"),
+        ({"dt": 0.02, "dispersion": "spectral"}, "unstable"),
+        ({"C": 0.02, "initial": "2*sech(x)"}, "under-resolved"),
+        ({"C": 0.02, "initial": "2*sech(x)", "N": 1024}, "under-resolved"),
+        ({"C": 0.02, "initial": "2*sech(x)", "N": 2048, "t_end": 30}, "stable"),
+    ],
+)
+def test_verdicts(task, values, verdict):
+    run = task(**{"N": 512, "t_end": 300} | values)
+    assert run.verdict == verdict
+    assert (run.growth_rate > 0) == (verdict == "unstable")
+
+
+@pytest.mark.parametrize("task", [nisweep.simulate, nisweep.perturb])
+@pytest.mark.parametrize("engine", ["numba", "numpy"])
+def test_overflow_reads_as_diverged(task, engine):
+    run = task(N=64, C=1, t_end=10, noise=1e200, engine=engine)
+    assert run.status == "diverged"
+    assert np.isnan(run.growth_rate)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"C": 1.2},
+        {"C": 1.25, "S": 2},
+        {"C": 1.2, "boundary": "dirichlet"},
+        {"C": 1.1, "initial": "sech(x)*(1 + 0.2*(1 - 2*x*tanh(x)))"},
+    ],
+)
+def test_the_two_measurements_agree(values):
+    plain, followed = (f(**values, t_end=2000) for f in (nisweep.simulate, nisweep.perturb))
+    assert plain.growth_rate > 0
+    assert followed.growth_rate.item() == pytest.approx(plain.growth_rate.item(), rel=0.03)
+
+
+def test_the_engines_measure_the_same():
+    a, b = (nisweep.simulate(N=512, C=1.3, t_end=120, engine=e) for e in ("numba", "numpy"))
+    assert a.growth_rate.item() == pytest.approx(b.growth_rate.item(), rel=1e-4)
+    assert np.abs(a.u - b.u).max() < 1e-8
+
+
+def test_a_fast_instability_in_a_long_run():
+    run = nisweep.simulate(N=512, C=1.4, t_end=50_000)
+    assert run.growth_rate.item() == pytest.approx(nisweep.modes(N=512, C=1.4).growth_rate, rel=0.02)
+    assert run.t_final == pytest.approx(50_000, abs=run.dt)
+
+
+def test_a_run_stops_early_only_if_asked():
+    run = nisweep.simulate(N=512, C=1.2, t_end=1000, stop_amplification=100)
+    assert run.t_final < 150
+    assert run.amplitude[-2] < 100 * run.amplitude[0] <= run.amplitude[-1]
+
+
+def test_drift_is_measured_from_the_expected_path():
+    exact = {"dispersion": "spectral", "splitting": "strang", "N": 256, "dt": 0.005, "t_end": 60}
+    assert abs(nisweep.simulate(S=2, **exact).drift) < 1e-3
+    kicked = nisweep.simulate(initial="sech(x)*exp(0.25i*x)", **exact)
+    assert kicked.drift == pytest.approx(30, abs=1e-3)
+
+
+def test_the_dataset_is_labelled():
+    run = nisweep.simulate(C=1, t_end=10, S=2)
+    assert (run.u.dims, run.amplitude.dims, run.growth_rate.dims) == (("x",), ("t",), ())
+    assert all(variable.attrs["long_name"] for variable in run.variables.values())
+    assert run.S == run.S_used == pytest.approx(0.6 * np.pi)
