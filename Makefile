@@ -3,6 +3,8 @@ CORES ?= all
 # Tools inside the environment call one another by name.
 RUN := PATH="$(CURDIR)/.venv/bin:$$PATH"
 INSTALL := .venv/bin/python -m pip install --quiet --no-compile --constraint constraints.txt
+# pip would do this on one core. Some packages ship files that are not meant to compile.
+COMPILE := .venv/bin/python -m compileall -qq -j 0 .venv/lib nisweep || true
 
 .PHONY: quick paper install test lint bench bench-sweeps reference
 
@@ -17,6 +19,7 @@ install: .venv/installed
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(INSTALL) --editable '.[dev]'
+	$(COMPILE)
 	touch $@
 
 test: install
@@ -30,6 +33,7 @@ lint: install
 
 bench: install
 	$(INSTALL) --editable '.[bench]'
+	$(COMPILE)
 	$(RUN) python -m benchmarks
 
 bench-sweeps: install

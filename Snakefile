@@ -1,10 +1,9 @@
-"""Every result of Lakoba's paper, and the user's own sweeps: sweeps, then reductions, then figures.
-
-snakemake --cores all [--config preset=full] [target]
-
-A target is a section (standing), a figure (fig03), a table (table1), claims, report, or the name
-of a sweep listed in the config.
-"""
+# Every result of Lakoba's paper, and the user's own sweeps: sweeps, then reductions, then figures.
+#
+# snakemake --cores all [--config preset=full] [target]
+#
+# A target is a section (standing), a figure (fig03), a table (table1), claims, report, or the name
+# of a sweep listed in the config.
 
 from pathlib import Path
 
@@ -21,6 +20,7 @@ BLUEPRINT = read_blueprint(
 report: "workflow/report/workflow.rst"
 
 
+include: "workflow/rules/common.smk"
 include: "workflow/rules/paper.smk"
 include: "workflow/rules/user.smk"
 include: "workflow/rules/report.smk"

@@ -44,7 +44,12 @@ def _compare(theory: str, N: int, C: float) -> list[object]:
 
     seconds = best_seconds({"ours": ours, "other": other}, 3)
     digits = (f"{rates[name]:.8f}" for name in seconds)
-    return [f"{theory}, N = {N}, C = {C}", *seconds.values(), seconds["other"] / seconds["ours"], *digits]
+    return [
+        f"{theory}, N = {N}, C = {C}",
+        *seconds.values(),
+        seconds["other"] / seconds["ours"],
+        *digits,
+    ]
 
 
 def eigen_solves() -> None:

@@ -12,6 +12,7 @@ from scipy import constants, sparse
 from scipy.sparse.linalg import splu
 
 Solver = Callable[[int], np.ndarray]
+Peer = Callable[[np.ndarray, float, float], Solver]
 
 
 def _multiplier(N: int, dx: float, dt: float) -> np.ndarray:
@@ -92,8 +93,8 @@ def in_opticommpy_order(u: np.ndarray, dx: float, dt: float) -> np.ndarray:
     return np.fft.ifft(_multiplier(u.size, dx, dt / 2) * np.fft.fft(u))
 
 
-def installed() -> dict[str, Callable[[np.ndarray, float, float], Solver]]:
-    peers = {"numpy FFT loop": numpy_loop, "scipy splu loop": splu_loop}
+def installed() -> dict[str, Peer]:
+    peers: dict[str, Peer] = {"numpy FFT loop": numpy_loop, "scipy splu loop": splu_loop}
     for name, module, peer in (
         ("pyFFTW + numba", "pyfftw", pyfftw_loop),
         ("OptiCommPy", "optic", opticommpy),

@@ -121,9 +121,10 @@ def variants() -> None:
 def work_and_precision() -> None:
     """For each error, the fastest N and dt of either scheme on one period of the breather."""
     runs: dict[str, list[tuple[float, float, int, int]]] = {"crank-nicolson": [], "spectral": []}
-    for dispersion, sizes in zip(runs, (2 ** np.arange(9, 17), (256, 512, 1024)), strict=True):
-        for N in map(int, sizes):
-            for steps in map(int, 2 ** np.arange(6, 17 if N < 2**14 else 14)):
+    sizes = {"crank-nicolson": [2**n for n in range(9, 17)], "spectral": [256, 512, 1024]}
+    for dispersion in runs:
+        for N in sizes[dispersion]:
+            for steps in (2**n for n in range(6, 17 if N < 2**14 else 14)):
                 call = partial(_ours, N, steps, dt=np.pi / 4 / steps, initial="2*sech(x)", noise=0)
                 options = {"dispersion": dispersion, "splitting": "strang", "samples": 1}
                 start = time.perf_counter()

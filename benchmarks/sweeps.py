@@ -57,14 +57,26 @@ def main() -> None:
         two = _run(LONG, client)[0]
     with _warm_client(1) as client:
         one = _run(LONG, client)[0]
-        print_table("Two workers", ["one worker, s", "two, s", "times as fast"], [[one, two, one / two]])
+        print_table(
+            "Two workers", ["one worker, s", "two, s", "times as fast"], [[one, two, one / two]]
+        )
         rows = []
         for count in (10_000, 100_000):
             before = _bare_seconds()
             seconds, cpu, files = _run(SHORT | {"seed": range(count)}, client)
             each, bare = 1e3 * seconds / count, 500 * (before + _bare_seconds())
-            rows.append([count, each, bare, each - bare, 1e3 * cpu / count, _peak_megabytes(), files])
-    header = ["points", "ms a point", "bare, ms", "overhead, ms", "driver's CPU, ms", "driver, MB", "files"]
+            rows.append(
+                [count, each, bare, each - bare, 1e3 * cpu / count, _peak_megabytes(), files]
+            )
+    header = [
+        "points",
+        "ms a point",
+        "bare, ms",
+        "overhead, ms",
+        "driver's CPU, ms",
+        "driver, MB",
+        "files",
+    ]
     print_table("Short points on one worker", header, rows)
 
 

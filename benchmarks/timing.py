@@ -4,7 +4,9 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 
 
-def best_seconds(contenders: Mapping[str, Callable[[], object]], rounds: int = 7) -> dict[str, float]:
+def best_seconds(
+    contenders: Mapping[str, Callable[[], object]], rounds: int = 7
+) -> dict[str, float]:
     """The contenders take turns, so that a slow spell hits all alike; each keeps its best time."""
     best = dict.fromkeys(contenders, float("inf"))
     for _ in range(rounds):

@@ -26,12 +26,12 @@ extension_moving_theory:
 extension_map:
   <<: &map {exact_speed: true, C: {start: 0.8, stop: 1.5, step: 0.1}, fields: false}
   task: perturb
-  S: [0, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 0.7, 1, 1.5, 2]
+  S: [0, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 0.7, 1, 1.5, 2]
   t_end: 4000
   stop_amplification: 1e6
-  quick: {C: [0.9, 1.1, 1.3], S: [0, 0.02, 0.1, 0.4, 1, 2]}
+  quick: {C: [0.9, 1.1, 1.3], S: [0, 0.005, 0.02, 0.1, 0.4, 2]}
 extension_map_theory:
   <<: *map
   task: modes
   S: [0, 0.1, 0.2, 0.4, 0.7, 1, 1.5, 2]
-  quick: {C: [0.9, 1.1, 1.3], S: [0, 0.1, 0.4, 1, 2]}
+  quick: {C: [0.9, 1.1, 1.3], S: [0, 0.1, 0.4, 2]}

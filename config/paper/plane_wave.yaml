@@ -1,10 +1,12 @@
 # beta = 1 leaves the plane wave free of modulational instability.
 plane_waves:
-  <<: &waves {initial: plane-wave, beta: 1, dt: 0.1, dispersion: [crank-nicolson, spectral]}
-  N: 2048
+  <<: &waves {initial: plane-wave, beta: 1, dispersion: [crank-nicolson, spectral]}
+  dt: &steps [0.028, 0.19]  # three resonances for the spectral scheme; C = 1.5 for the other
+  N: 1024
   L: 160
   t_end: [6, 13]
-plane_waves_theory: {<<: *waves, task: modes, theory: von-neumann, N: 2^15, L: 2560}
+plane_waves_theory:
+  {<<: *waves, task: modes, theory: von-neumann, dt: *steps, N: 2^14, L: 2560}
 plane_phase:
   {<<: *waves, task: modes, theory: von-neumann, N: 1024, L: 40, dt: 5 * (40/1024)^2}
 

@@ -18,10 +18,11 @@ standing_theory:
   smoke: {C: [1.05, 1.1, 1.2, 1.4]}
 standing_orders:
   task: modes
-  C: [{start: 1.01, stop: 1.2, step: 0.01}, 1.25, 1.3, 1.4]
+  C: [{start: 1.01, stop: 1.2, step: 0.01}, {start: 1.2, stop: 1.5, step: 0.02}, 1.7]
   N: [512, 1024]
   n_modes: 16
-  smoke: {C: [1.2, 1.3, 1.4], N: [512]}
+  quick: {N: [512]}
+  smoke: {C: [1.4, 1.7]}
 
 standing_threshold:
   C: {start: 0.1, stop: 6, search: 0.01}

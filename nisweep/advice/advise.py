@@ -153,7 +153,9 @@ def advise_on(values: Mapping[str, Any], options: Options, folder: Path, show: b
         raise InputError("t_end: required, since a longer run needs a safer step")
     # Without a step, any will do for validation: the scan sets its own.
     step = {} if names_step else {"dt": validate(_Length, {"t_end": values["t_end"]}).t_end}
-    problem = validate(Parameters, values | step | {"task": "perturb", "fields": False}, folder)
+    problem = validate(
+        Parameters, values | step | {"task": "perturb", "fields": False, "samples": 50}, folder
+    )
     background(problem)
     pool = ThreadPoolExecutor(available_cores())
     try:

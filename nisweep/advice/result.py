@@ -107,8 +107,8 @@ class Advice:
         )
         return [
             f"Use dt = {self.dt_safe:g} (C = {self.C_safe:.4g}). {scan} The advised step keeps a "
-            f"margin of {self.margin:.0%} and was confirmed with {len(self.seeds)} new seeds. It is "
-            f"{self.gain:.3g} times the usual rule dx²/(pi |beta|) = {self.dt_rule:.3g}."
+            f"margin of {self.margin:.0%} and was confirmed with {len(self.seeds)} new seeds. "
+            f"It is {self.gain:.3g} times the usual rule dx²/(pi |beta|) = {self.dt_rule:.3g}."
         ]
 
     def _detail(self) -> list[str]:

@@ -39,7 +39,7 @@ class Trials:
 
     def growth(self, runs: Iterable[tuple[float, int]], stop: float) -> list[float]:
         """How much the error grows in each (dt, seed) run, which ends on reaching `stop`."""
-        results = self.pool.map(lambda run: self._follow(*run, stop), runs)
+        results = self.pool.map(lambda run: self._follow(run[0], run[1], stop), runs)
         return [float(result["amplification"]) for result in results]
 
     def instability(self, dt: float, seed: int, max_growth: float) -> Instability:

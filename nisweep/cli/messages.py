@@ -18,7 +18,8 @@ def estimate(found: dict[str, Any], searched: bool) -> str:
     if not found["to_compute"]:
         return text
     duration = timedelta(seconds=max(1, round(found["cpu_seconds"])))
-    text += f" They need about {duration} (h:mm:ss) on one core, and {found['bytes'] / 1e6:.3g} MB of disk."
+    disk = f"{found['bytes'] / 1e6:,.1f} MB"
+    text += f" They need about {duration} (h:mm:ss) on one core, and {disk} of disk."
     return text + " That is the search's next round only." * searched
 
 

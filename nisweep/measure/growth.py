@@ -63,7 +63,7 @@ def measure_growth(t: np.ndarray, gain: np.ndarray, linear: int) -> Growth:
 
 
 def sample_steps(steps: int, samples: int) -> np.ndarray:
-    """From step 0, evenly, with a geometric start so that a fast instability in a long run is seen."""
+    """Even steps from 0, with a geometric start to catch a fast instability in a long run."""
     even = np.rint(np.linspace(0, steps, min(samples, steps) + 1)[1:])
     early = 1.12 ** np.arange(np.log(min(6 * even[0], steps)) / np.log(1.12))
     return np.unique(np.concatenate([[0], early, even]).astype(np.int64))

@@ -2,33 +2,39 @@
 
 import numpy as np
 import xarray as xr
-from scipy.ndimage import maximum_filter1d
+from scipy.signal import find_peaks
 
-_APART = 1 / 40  # of k_max: maxima closer than this belong to one peak
-_ABOVE_NOISE = 5  # times the median; the largest of a thousand noisy waves is about 3.3 times it
+_APART = 1 / 25  # of k_max: closer maxima are one peak and its shoulder
+_PROMINENCE = 0.2  # decades
 
 
-def _one_side(k: np.ndarray, values: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    outer = k > k.max() / 2
-    reach = int(_APART * np.count_nonzero(k > 0))
-    floor = _ABOVE_NOISE * np.median(values[k > k.max() / 3])
-    tops = outer & (values == maximum_filter1d(values, 2 * reach + 1)) & (values > floor)
-    strongest = np.flatnonzero(tops)[np.argsort(-values[tops])[:count]]
-    order = strongest[np.argsort(-k[strongest])]
-    padding = np.full(count - order.size, np.nan)
-    return np.append(k[order], padding), np.append(values[order], padding)
+def _one_side(spectrum: xr.DataArray, count: int) -> xr.Dataset:
+    """Peaks are recognised in the mean over seeds, where the ripple on their skirts averages out.
+    Each seed then has its own maximum near each of them."""
+    level = np.log10(spectrum.transpose("seed", "k").values).mean(axis=0)
+    apart = max(3, int(_APART * 2 * level.size))
+    tops = find_peaks(level, distance=apart, prominence=_PROMINENCE)[0]
+    k, height = np.full((2, count, spectrum.sizes["seed"]), np.nan)
+    for row, top in enumerate(sorted(tops[np.argsort(-level[tops])[:count]], reverse=True)):
+        near = spectrum.isel(k=slice(max(top - apart // 3, 0), top + apart // 3 + 1))
+        k[row], height[row] = near.idxmax("k"), near.max("k")
+    return xr.Dataset(
+        {"k": (("peak", "seed"), k), "height": (("peak", "seed"), height)},
+        {"peak": np.arange(count) + 1, "seed": spectrum.seed.values},
+    )
 
 
 def strongest_peaks(spectrum: xr.DataArray, count: int) -> xr.Dataset:
-    """`k` and `height` on (side, peak), outermost first; NaN where fewer stand out of the noise."""
-    sides = []
-    for side in (1, -1):
-        k, height = xr.apply_ufunc(
-            lambda values, side=side: _one_side(side * spectrum.k.values, values, count),
-            spectrum,
-            input_core_dims=[["k"]],
-            output_core_dims=[["peak"], ["peak"]],
-            vectorize=True,
+    """From a spectrum on (seed, k), the highest peaks in each outer half of the grid.
+
+    Returns `k` and `height` on (side, peak, seed), outermost first; NaN where there are fewer.
+    """
+    half = float(abs(spectrum.k).max()) / 2
+    sides = [
+        _one_side(
+            spectrum.where(side * spectrum.k > half, drop=True).isel(k=slice(None, None, side)),
+            count,
         )
-        sides.append(xr.Dataset({"k": side * k, "height": height}).expand_dims(side=[side]))
-    return xr.concat(sides, "side").assign_coords(peak=np.arange(count) + 1).drop_attrs()
+        for side in (1, -1)
+    ]
+    return xr.concat(sides, "side").assign_coords(side=[1, -1])

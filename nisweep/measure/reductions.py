@@ -76,7 +76,7 @@ def thresholds(data: xr.Dataset | xr.DataTree) -> xr.Dataset:
         "last_stable": (f"largest {axis} below every unstable one", last.where(sure_below)),
         "largest_stable": (f"largest stable {axis}", largest.where(sure_above)),
     }
-    variables = {}
+    variables: dict[str, xr.DataArray] = {}
     for name, (long_name, edge) in edges.items():
         variables |= _over_seeds(name, long_name, edge.where(np.isfinite(edge)))
     variables["unusable"] = _count(unusable, [axis, "seed"], "failed or missing points")
@@ -86,7 +86,7 @@ def thresholds(data: xr.Dataset | xr.DataTree) -> xr.Dataset:
 
 def _per_point(dataset: xr.Dataset, names: list[str]) -> xr.Dataset:
     resolved = dataset.verdict != "under-resolved"
-    variables = {}
+    variables: dict[str, xr.DataArray] = {}
     for name in names:
         long_name = dataset[name].attrs.get("long_name", name)
         variables |= _over_seeds(name, long_name, dataset[name].where(resolved))

@@ -1,6 +1,7 @@
 """Appendices A to D: walls, the eigen solve, the birth of the mode, and the breather's phase."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -15,7 +16,7 @@ from nisweep.theory import wkb
 
 section = Section("Appendices")
 
-_DOMAIN = {"L": 40, "epsilon": 40 / 1024}
+_DOMAIN: dict[str, Any] = {"L": 40, "epsilon": 40 / 1024}
 _BIRTHS = {0.012134: (29.02, 0.99), 0.012928: (30.02, 1.02), 0.013750: (31.04, 1.05)}
 _WINDOWS = ((0.012, 0.0122), (0.01285, 0.013), (0.0161, 0.017))
 _NODE = float(np.arcsinh(0.5**0.5))  # where the breather passes through zero
@@ -60,7 +61,7 @@ def birth(appendix_birth: Stored) -> xr.Dataset:
 @section.reduction
 def quantisation() -> xr.Dataset:
     _, x, phi = wkb.neutral_mode(3, 1, **_DOMAIN)
-    n, D = np.arange(20, 36, 5), np.array(list(_BIRTHS))
+    n, D = [20, 25, 30, 35], np.array(list(_BIRTHS))
     solved = np.array([wkb.neutral_mode(order, 1, **_DOMAIN)[0] for order in n])
     return xr.Dataset(
         {
@@ -139,7 +140,7 @@ def fig22(panels: Panels, breather: xr.Dataset) -> None:
     for index, label in ((-1, "$t = 2\\pi$"), (0, "$t = \\pi/8$")):
         data = breather.isel(t_end=index)
         curve(panels[0], data.exact, label, **line(index + 1))
-        curve(panels[0], data.intensity[::4], **marks(index + 1) | {"markersize": 3})
+        curve(panels[0], data.intensity[::4], None, **marks(index + 1) | {"markersize": 3})
     curve(panels[0], breather.mean_intensity, "mean", color="black", linewidth=0.8)
     panels[0].set(xlabel="$x$", ylabel="$|u|^2$", xlim=(-2, 2))
     panels[0].legend(loc="upper left", fontsize=7, handlelength=1.2, borderaxespad=0)
@@ -192,6 +193,8 @@ def semiclassical(quantisation: xr.Dataset) -> Iterator[Claim]:
         1e-3,
         "an error in the fourth figure",
         lambda: abs(data.error).max(),
+        finding="The error is in the third figure. The paper's own indices show as much: 29.02 "
+        "in place of 29 is a relative error of about 0.001 in D.",
     )
     for D, (index, gap) in _BIRTHS.items():
         n = data["index"].sel(D=D)
@@ -218,24 +221,38 @@ def first(first_mode: xr.Dataset) -> Iterator[Claim]:
             6e-7,
             "the printed digits and our step in D",
             lambda event=event: first_mode[event],
+            finding="The mode exists at D = 1.6e-5 and is gone at 1.7e-5, as a search in steps "
+            "of 1e-6 would report. Our finer steps put both of its ends lower.",
         )
 
 
 @section.claims
 def dominant(birth: xr.Dataset) -> Iterator[Claim]:
-    count = birth.is_real.sum("rank")
-    for D in _BIRTHS:
+    real_growth = birth.growth.where(birth.is_real, 0)
+    first_birth, *takeovers = _BIRTHS
+
+    def near(D: float) -> xr.DataArray:
+        return real_growth.sel(D=slice(D - 5e-5, D + 5e-5))
+
+    spacing = 5e-6, "two of our steps in D, and the printed digit"
+    yield Claim(
+        f"birth-{first_birth}",
+        "D at which a real mode is born, after which there always is one",
+        first_birth,
+        *spacing,
+        lambda: first_where((near(first_birth) > 0).sum("rank").diff("D") > 0, "D"),
+    )
+    for D in takeovers:
         yield Claim(
             f"birth-{D}",
-            "D at which a real mode is born, the first within 0.00005 of the printed value",
+            "D at which a newborn real mode overtakes the dying one",
             D,
-            5e-6,
-            "two of our steps in D, and the printed digit",
-            lambda D=D: first_where(count.sel(D=slice(D - 5e-5, D + 5e-5)).diff("D") > 0, "D"),
+            *spacing,
+            lambda D=D: near(D).max("rank").idxmin("D"),
         )
 
     def largest(D: float) -> np.ndarray:
-        return np.sort(birth.growth.where(birth.is_real, 0).sel(D=D).values)[-2:]
+        return np.sort(real_growth.sel(D=D).values)[-2:]
 
     for place, (word, paper) in enumerate((("second", 1.4e-3), ("largest", 1.5e-3))):
         yield Claim(
@@ -245,6 +262,8 @@ def dominant(birth: xr.Dataset) -> Iterator[Claim]:
             5e-5,
             DIGITS,
             lambda place=place: largest(0.017)[place],
+            finding="This eigenvalue has just left a collision, and still rises steeply with D "
+            "(Figure 21c), so a small shift in D would account for it.",
         )
     yield Claim(
         "birth-double",
@@ -253,6 +272,8 @@ def dominant(birth: xr.Dataset) -> Iterator[Claim]:
         3e-5,
         "one unit in the fifth significant figure",
         lambda: 1 - np.divide(*largest(0.023)),
+        finding="They agree to almost four figures. The gap closes quickly as D grows: see "
+        "standing-double.",
     )
 
 

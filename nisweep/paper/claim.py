@@ -26,7 +26,7 @@ class Claim:
     paper: float
     tolerance: float
     reason: str
-    compute: Callable[[], Any]
+    compute: Callable[..., Any]
     test: Test = "equals"
     finding: str = ""
 

@@ -70,7 +70,7 @@ def ext01(
     overestimate."""
     cases = {"standing, $N = 512$": at_rest, "lattice": in_lattice, "$S = 1.885$": in_motion}
     for axes, (title, data) in zip(panels, cases.items(), strict=True):
-        for theory in data.theory.values:
+        for theory in data.theory.values[::-1]:
             style = line(["envelope", "discrete", "box"].index(theory))
             curve(axes, data.predicted.sel(theory=theory), theory, **style)
         curve(axes, data.simulated, "simulation", **marks(0) | {"color": "black"})
@@ -100,7 +100,7 @@ def ext02(panels: Panels, transition: xr.Dataset) -> None:
         "width of the mode",
         cmap="cividis",
         norm="log",
-        vmin=1,
+        vmin=0.3,
         vmax=40,
     )
     for name, marker in (("standing", "o"), ("moving", "^")):

@@ -35,6 +35,7 @@ _OFFSET_C = (1.0, 1.25, 1.5)
 @section.reduction
 def snapshot(moving_snapshot: Stored) -> xr.Dataset:
     fields = moving_snapshot.fields()
+    fields = fields.roll(x=fields.sizes["x"] // 2 - int(np.argmax(abs(fields.u.values))))
     waves = np.fft.fftshift(np.fft.fft(fields.u.values))
     passed = (abs(fields.k - moving_snapshot.points.peak_wavenumber) < 4).values
     mode = fields.u.real.copy(data=abs(np.fft.ifft(np.fft.ifftshift(waves * passed))))
@@ -58,11 +59,13 @@ def box(moving_box: Stored) -> xr.Dataset:
 
 @section.reduction
 def peaks(moving_peaks: Stored) -> xr.Dataset:
-    found = [
-        strongest_peaks(moving_peaks.fields(N).spectrum, 3) for N in moving_peaks.points.N.values
-    ]
-    K = moving_peaks.points.S_used.max() / 2
-    return xr.concat(found, moving_peaks.points.N).assign(K=K)
+    points = moving_peaks.points
+
+    def on_grid(N: int) -> xr.Dataset:
+        spectra = moving_peaks.fields(N).spectrum
+        return xr.concat([strongest_peaks(spectra.sel(C=C), 3) for C in points.C], points.C)
+
+    return xr.concat(map(on_grid, points.N.values), points.N).assign(K=points.S_used.max() / 2)
 
 
 @section.reduction
@@ -113,7 +116,7 @@ def fig13(panels: Panels, snapshot: xr.Dataset) -> None:
     panels[0].legend(loc="upper right", handlelength=1)
     curve(panels[1], snapshot["mode"], "unstable mode", **trace(1))
     curve(panels[1], snapshot.soliton, "soliton", **GUIDE)
-    panels[1].set(xlabel="$x$", ylabel="modulus, scaled to 1", ylim=(0, 1.2))
+    panels[1].set(xlabel="$x$, from the soliton", ylabel="modulus, scaled to 1", ylim=(0, 1.2))
     panels[1].legend(ncols=2, loc="upper center")
 
 
@@ -276,6 +279,8 @@ def with_step(rates: xr.Dataset) -> Iterator[Claim]:
         1,
         "a factor of order two: from 1 to 3",
         lambda: (rates["box"] / rates.rate).sel(C=1),
+        finding="The factor is three. The box is its whole cause: with the true profile, the "
+        "same equations match the simulation (see the extensions).",
     )
     yield at_least(
         "moving-box-worse",

@@ -134,6 +134,8 @@ def long_time(pedestal: xr.Dataset) -> Iterator[Claim]:
             "given to the nearest half decade",
             lambda C=C, by=by: pedestal.decades.sel(C=C, by=by),
             "over seeds",
+            "The growth is over two decades more than printed, although the delays agree. A "
+            "separate plain FFT loop gives the same growth at C = 0.265. The cause is not known.",
         )
 
 
@@ -147,4 +149,6 @@ def amplitude_range(swing: xr.Dataset) -> Iterator[Claim]:
             0.005,
             DIGITS,
             lambda name=name: swing[name],
+            finding="These are the extremes up to t = 100 of a swing that is only nearly "
+            "periodic. The paper does not say over what time it measured.",
         )

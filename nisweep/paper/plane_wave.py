@@ -22,15 +22,21 @@ def _dx(sweep: Stored) -> float:
 @section.reduction
 def wave_growth(plane_waves: Stored, plane_waves_theory: Stored) -> xr.Dataset:
     """Each wave's rate between two times; a wave that stays in the noise has none."""
-    spectra, times = plane_waves.fields().spectrum, plane_waves.points.t_final
+    steps = plane_waves.given["dt"]
+    shown = xr.DataArray(steps, {"dispersion": ["spectral", "crank-nicolson"]})
+    each = {"dispersion": shown.dispersion, "dt": shown}
+    spectra = plane_waves.fields().spectrum.sel(each).sel(k=slice(0.01, None))
     early, late = (spectra.isel(t_end=index, drop=True) for index in (0, -1))
-    rate = np.log(late / early) / (times.isel(t_end=-1) - times.isel(t_end=0)).drop_vars(
-        "t_end", errors="ignore"
+    interval = plane_waves.points.t_final.sel(each).diff("t_end").squeeze("t_end", drop=True)
+    noise = early.sel(k=slice(None, 5)).median("k")
+    theory = plane_waves_theory.fields().wave_growth.sel(each).sel(k=slice(0, None))
+    return xr.Dataset(
+        {
+            "simulated": (np.log(late / early) / interval).where(late > 30 * noise, 0),
+            "theory": theory.rename(k="k_fine"),
+            "resonances": ("m", resonant_wavenumbers(steps[0], 1, float(spectra.k.max()))),
+        }
     )
-    simulated = rate.where(late > 30 * late.median("k"), 0).where(spectra.k > 0, drop=True)
-    theory = plane_waves_theory.fields().wave_growth.rename(k="k_fine").sel(k_fine=slice(0, None))
-    resonances = resonant_wavenumbers(plane_waves.given["dt"], 1, float(simulated.k.max()))
-    return xr.Dataset({"simulated": simulated, "theory": theory, "resonances": ("m", resonances)})
 
 
 @section.reduction
@@ -70,16 +76,15 @@ def fig01(panels: Panels, wave_growth: xr.Dataset) -> None:
     titles = {"spectral": "spectral", "crank-nicolson": "Crank–Nicolson"}
     for axes, (dispersion, title) in zip(panels, titles.items(), strict=True):
         data = wave_growth.sel(dispersion=dispersion)
-        thinned = data.simulated[(data.simulated > 0) | (np.arange(data.k.size) % 8 == 0)]
-        compare(axes, data.theory, thinned[:: 1 if dispersion == "spectral" else 6])
+        every_twelfth = np.arange(data.k.size) % 12 == 0
+        in_a_band = (data.simulated > 0) & (dispersion == "spectral")
+        compare(axes, data.theory, data.simulated[every_twelfth | in_a_band])
         axes.axhline(1, label="$A^2$", **GUIDE)
-        axes.set(xlabel="$k$", ylabel=RATE, title=title, ylim=(-0.05, 1.25))
+        axes.set(xlabel="$k$", ylabel=RATE, title=rf"{title}, $\Delta t = {data['dt'].item()}$")
+        axes.set_ylim(-0.05, 1.35)
         axes.legend(ncols=3, loc="upper left", columnspacing=1)
-    top = panels[0].secondary_xaxis("top")
-    resonances = wave_growth.resonances.values
-    top.set_xticks(
-        resonances, [rf"$k_{{{m}\pi}}$" * (m < 4) for m in range(1, resonances.size + 1)]
-    )
+    for m, k in enumerate(wave_growth.resonances.values, start=1):
+        panels[0].text(k, 1.05, rf"$k_{{{m if m > 1 else ''}\pi}}$", ha="center")
 
 
 @section.figure(columns=1)

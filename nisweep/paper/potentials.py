@@ -14,6 +14,15 @@ from nisweep.plots.style import GREY, GUIDE, line
 
 section = Section("Solitons in a potential (sections 5.1 and 5.2)")
 
+_FINDINGS = {
+    "height": "The paper's state is lower by up to 0.3%. The same solver gives the exact state "
+    "2 sech x at ω = 1 to seven digits.",
+    "lowest_well": "This follows from the slightly lower state in the paper.",
+    "estimate": "The paper's formula gives exactly 1/7 and 1/3 in the first and last rows. Each "
+    "printed value is about 0.001 higher, as if it were the next step tried.",
+    "observed": "The discrete theory puts the threshold between 0.1452 and 0.1455, so 0.146 is "
+    "the first unstable one of the steps tried.",
+}
 _WINDOW_MODES = {"A": 1.05, "B": 1.11, "C": 1.16}
 
 
@@ -135,6 +144,3 @@ def first_table(bell: xr.Dataset) -> Iterator[Claim]:
             "a quarter of the soliton's width",
             lambda omega=omega: bell.peak_position.sel(omega=omega),
         )
-
-
-_FINDINGS: dict[str, str] = {}

@@ -168,6 +168,8 @@ def long_time(long_runs: xr.Dataset, short_runs: xr.Dataset) -> Iterator[Claim]:
             "given to the nearest 5000",
             lambda C=C: runs.delay.sel(C=C),
             "over seeds",
+            "We time the doubling of the whole band's maximum. The paper reads the delay by eye "
+            "from the last harmonic alone, which is not where the mode's spectrum peaks.",
         )
     yield at_most(
         "sluggish-delay-free",
@@ -249,6 +251,8 @@ def eigenvalues(gaussian: xr.Dataset) -> Iterator[Claim]:
         0.0025,
         "near a value given to the nearest 0.005",
         lambda: near.idxmin("C"),
+        finding="There is a dip at 1.035, but it is one of many: the rate drops wherever no "
+        "eigenvalue is real, and the dip at 1.045 is slightly deeper.",
     )
     yield Claim(
         "gaussian-dip-depth",

@@ -67,7 +67,7 @@ def orders(standing_orders: Stored) -> xr.Dataset:
     """A mode is localised if it is real and has 95% of its power within |x| < 8."""
     real = is_real(standing_orders.series.eigenvalue)
     onsets, shapes = [], []
-    order = xr.DataArray([1, 2, 3, 4], dims="order", coords={"order": [1, 2, 3, 4]})
+    order = xr.DataArray([1, 2, 3], {"order": [1, 2, 3]})
     for N in standing_orders.points.N.values:
         envelopes = standing_orders.fields(N).envelopes
         inner = (envelopes**2).where(abs(envelopes.x) < 8).sum("x") / (envelopes**2).sum("x")
@@ -171,9 +171,9 @@ def fig07(panels: Panels, orders: xr.Dataset) -> None:
     """The second and third localised modes for N = 512, and the C from which each order is real
     and has 95% of its power within |x| < 8. All are from the eigenproblem."""
     for axes, order in zip(panels, (2, 3), strict=False):
-        for index, C in enumerate((1.2, 1.3, 1.4)):
+        for index, C in enumerate((1.4, 1.7)):
             curve(axes, orders.shape.sel(order=order, C=C), f"$C = {C}$", **line(index))
-        _on_flank(axes, orders.soliton, f"mode {order}", (0, 6))
+        _on_flank(axes, orders.soliton, f"mode {order}", (0, 4))
     for index, N in enumerate(orders.N.values):
         curve(panels[2], orders.onset.sel(N=N), f"$N = {N}$", marker=".", **line(index))
     panels[2].set(xlabel="order of the mode", ylabel="$C$ at which it appears", xticks=orders.order)
@@ -303,7 +303,7 @@ def insensitivity(variants: xr.Dataset) -> Iterator[Claim]:
 def higher_modes(orders: xr.Dataset) -> Iterator[Claim]:
     yield at_least(
         "standing-orders",
-        "Higher modes appear one after another: smallest gap in C between orders 1 to 4",
+        "Higher modes appear one after another: smallest gap in C between orders 1 to 3",
         0.005,
         lambda: orders.onset.diff("order").min(skipna=False),
     )

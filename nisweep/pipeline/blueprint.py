@@ -2,7 +2,6 @@
 
 import json
 import os
-import shlex
 import sys
 from collections.abc import Mapping
 from pathlib import Path
@@ -43,7 +42,6 @@ def _checked(sweep: Sweep) -> Sweep:
 class Blueprint:
     def __init__(self, config: Config) -> None:
         self.config, self.preset = config, config.preset
-        self.job = f"{shlex.quote(sys.executable)} -m nisweep.pipeline"
         self.sections = {name: load_section(name) for name in SECTION_NAMES}
         self.figures = {f: name for name, s in self.sections.items() for f in s.figures}
         self.tables = {t: name for name, s in self.sections.items() for t in s.tables}
@@ -101,5 +99,7 @@ def read_blueprint(config: Mapping[str, Any], files: list[Path], is_module: bool
     except InputError as error:
         print(f"nisweep: error: {error}", file=sys.stderr)
         raise SystemExit(2) from None
+    # Not a param, or a moved environment would put every result out of date.
+    os.environ["NISWEEP_PYTHON"] = sys.executable
     shared_cluster.offer(blueprint.config.cluster)
     return blueprint

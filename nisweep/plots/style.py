@@ -23,7 +23,6 @@ _STYLE: Any = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
-    "axes.formatter.use_mathtext": True,
     "legend.fontsize": 8,
     "legend.frameon": False,
     "lines.linewidth": 1.3,

@@ -36,7 +36,7 @@ def _table(array: xr.DataArray, along: str, others: list[str]) -> np.ndarray:
 def _states(dataset: xr.Dataset) -> xr.DataArray:
     words = dataset.verdict.where(dataset.status == "ok", dataset.status)
     names = {"skipped": "not tried", "diverged": "failed", "": "stable"}
-    index = np.vectorize(lambda word: list(_STATES).index(names.get(word, word)))
+    index = np.vectorize(lambda word: list(_STATES).index(names.get(word) or word))
     return words.copy(data=index(words.values.astype(str)))
 
 

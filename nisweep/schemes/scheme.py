@@ -45,7 +45,7 @@ class Stepper(Protocol):
     """A run in progress. Diagnostics watch it from outside, through the fields it returns."""
 
     def advance(self, strides: np.ndarray) -> np.ndarray:
-        """Take strides[0] steps, then strides[1], ...; return the field after each: (strides, N)."""
+        """Take strides[0] steps, then strides[1], ...; return the field after each."""
 
     def restart(self, u: np.ndarray) -> None:
         """Continue from the field u."""

@@ -47,7 +47,7 @@ def range_values(given: Mapping[str, Any]) -> list[float]:
         if bounds["num"] < 1 or bounds["num"] % 1:
             raise InputError("num must be a whole number, at least 1")
         _check_count(bounds["num"])
-        values = np.linspace(start, stop, int(bounds["num"]))
+        values: np.ndarray = np.linspace(start, stop, int(bounds["num"]))
     else:
         step = bounds["step"]
         if step == 0 or (stop - start) / step < 0:

@@ -140,7 +140,7 @@ def lay_out(
                 N, position = axes["N"][index], outer * inner + position % inner
                 cell = [*cell[:-1], N]
             if (N, name) not in spools:
-                file = files.enter_context(tempfile.SpooledTemporaryFile(2**22, dir=target))
+                file = files.enter_context(tempfile.SpooledTemporaryFile(2**22, dir=str(target)))
                 spools[N, name] = _Spool(file, without_N if N else axes, name, cell, value.dtype)
             spools[N, name].put(position, value)
 

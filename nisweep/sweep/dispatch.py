@@ -52,7 +52,7 @@ def _unfinished(work: list[Work], advance: Callable[[Batch], None]) -> list[Work
     """Each point that a killed batch did not store, as a batch of its own."""
     singles = []
     for batch, store in work:
-        stored = {}
+        stored: dict[str, parts.Entry] = {}
         for path in written_parts(batch):
             stored |= parts.entries(path)
         store.note(stored)

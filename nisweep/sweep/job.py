@@ -62,7 +62,7 @@ class Job:
     def layout(self) -> tuple[Axes, list[str | None]]:
         """The cube's axes and keys. Of a search's candidates, only those tried appear."""
         axes = dict(self.plan.sweep.axes)
-        tried = self.wanted.reshape(len(self.wanted), -1).any(axis=1)
+        tried = self.wanted.reshape(len(self.wanted), -1).max(axis=1)
         step = next(iter(axes))
         axes[step] = [value for value, kept in zip(axes[step], tried, strict=True) if kept]
         keys = np.array(self.plan.keys, object).reshape(self.wanted.shape)

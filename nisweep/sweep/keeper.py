@@ -4,6 +4,7 @@ A process of its own spares users' scripts the `__main__` guard that spawned wor
 the jobs of one workflow share a cluster, and stops the workers even after `kill -9` of the owner.
 """
 
+import gc
 import json
 import os
 import shutil
@@ -90,6 +91,8 @@ def _local_cluster(folder: Path, workers: int) -> Any:
             "distributed.scheduler.allowed-failures": 1,
             "distributed.scheduler.worker-saturation": 1.0,
             "distributed.worker.profile.enabled": False,
+            # LocalCluster gives up for good on a worker that is down this long after any death.
+            "distributed.deploy.lost-worker-timeout": "3650d",
         }
     )
     # Dask serves HTTP on every interface unless told otherwise, even with the dashboard off.
@@ -149,6 +152,7 @@ def _keep(folder: Path, owner: psutil.Process, settings: dict[str, Any]) -> None
 
 
 if __name__ == "__main__":
+    gc.set_threshold(100_000)
     try:
         _keep(Path(sys.argv[1]), psutil.Process(int(sys.argv[2])), json.loads(sys.argv[3]))
     except Exception as error:

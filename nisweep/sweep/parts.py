@@ -53,7 +53,7 @@ def _stacked(name: str, results: list[Result]) -> np.ndarray:
     widest = np.max([value.shape for value in values.values()], axis=0).astype(int)
     stack = blank((len(results), *widest), next(iter(values.values())).dtype)
     for row, value in values.items():
-        stack[(row, *map(slice, value.shape))] = value
+        stack[row, ...][tuple(map(slice, value.shape))] = value
     return stack
 
 

@@ -12,7 +12,7 @@ def spectral_step(dx: float, beta: float) -> float:
 
 
 def resonant_wavenumbers(dt: float, beta: float, k_max: float, most: int = 1000) -> np.ndarray:
-    """The first k = sqrt(m pi / (|beta| dt)) inside the grid, where the spectral scheme resonates."""
+    """The first k = sqrt(m pi / (|beta| dt)) on the grid: the spectral scheme's resonances."""
     count = min(most, int(abs(beta) * dt * k_max**2 / np.pi))
     return np.sqrt(np.arange(1, count + 1) * np.pi / (abs(beta) * dt))
 

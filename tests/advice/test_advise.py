@@ -14,8 +14,8 @@ def test_standing_soliton():
     assert advice.gain == pytest.approx(advice.dt_safe * np.pi * (1024 / 40) ** 2)
     assert advice.verdict == "unstable"
     found, theory = advice.instability, nisweep.modes(C=1.05)
-    assert found.growth_rate == pytest.approx(theory.growth_rate, rel=0.03)
-    assert found.peak_position == pytest.approx(theory.peak_position, abs=0.1)
+    assert found.growth_rate == pytest.approx(theory.growth_rate.item(), rel=0.03)
+    assert found.peak_position == pytest.approx(theory.peak_position.item(), abs=0.1)
     moved = [abs(nisweep.simulate(C=1.05, t_end=f * found.damage_time).drift) for f in (0.8, 1.2)]
     assert moved[0] < 0.01 < moved[1]
     assert json.loads(json.dumps(advice.to_dict(), allow_nan=False))["dt_safe"] == advice["dt_safe"]
@@ -59,14 +59,16 @@ def test_spectral_resonances_and_step_halving():
     assert "narrow window" in str(advice)
     run = nisweep.simulate(**problem, dt=advice.dt_safe)
     exact = np.exp(1j * run.t_final) / np.cosh(run.x)
-    error = np.linalg.norm(run.u - exact) / np.linalg.norm(exact)
+    error = float(np.linalg.norm(run.u - exact) / np.linalg.norm(exact))
     assert advice.halving_error == pytest.approx(0.75 * error, rel=0.1)
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_advice_holds_on_the_numpy_engine_with_a_new_seed(seed):
     """Judged without nisweep's measurements: by the short waves in a noisy run less a clean one."""
-    A, width, chirp, depth = np.random.default_rng(seed).uniform([0.8, 0.9, 0, 0], [1.2, 1.2, 0.1, 1])
+    A, width, chirp, depth = np.random.default_rng(seed).uniform(
+        [0.8, 0.9, 0, 0], [1.2, 1.2, 0.1, 1]
+    )
     problem = {
         "initial": f"{A}*sech(x/{width})*exp({chirp}i*x^2)",
         "potential": ["0", f"{depth}*exp(-x^2/4)", f"{depth}*cos(pi*x/4)"][seed % 3],

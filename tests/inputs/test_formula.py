@@ -48,7 +48,7 @@ def test_complex_profile():
         "",
         "1+" * 400 + "1",
         "(" * 900 + "1" + ")" * 900,
-        " " * 3000 + "1",
+        "1." + "0" * 3000,
     ],
 )
 def test_anything_else_is_refused(text):

@@ -10,7 +10,9 @@ U = np.round(np.exp(-(X**2) / 9 + 1j * X), 4)
 
 
 def rows(pattern):
-    return "".join(pattern.format(x=x, re=u.real, im=u.imag) + "\n" for x, u in zip(X, U, strict=True))
+    return "".join(
+        pattern.format(x=x, re=u.real, im=u.imag) + "\n" for x, u in zip(X, U, strict=True)
+    )
 
 
 CLEAN = "x,real,imag\n" + rows("{x},{re},{im}")
@@ -30,7 +32,7 @@ TEXTS = {
     "descending": "".join(reversed(rows("{x},{re},{im}").splitlines(keepends=True))),
     "numpy": rows(" ({x}+0j)  ({re}{im:+}j)"),
     "MATLAB": rows("{x},{re}{im:+}i"),
-    "MATLAB display": rows("{x}   {re} {im:+}i").replace(" +", " + "),
+    "MATLAB display": rows("{x}   {re} @{im:+}i").replace("@+", "+ ").replace("@-", "- "),
 }
 
 

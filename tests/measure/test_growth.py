@@ -34,12 +34,12 @@ def test_samples_span_the_run_and_stay_few(steps, samples):
     assert len(chosen) < samples + 220
 
 
-@given(st.integers(20, 150), st.lists(st.booleans(), min_size=5, max_size=5))
+@given(st.integers(20, 150), st.lists(st.booleans(), min_size=4, max_size=4))
 def test_the_search_finds_both_edges_of_any_mixed_zone(edge, zone):
     truth = [False] * edge + [True, *zone, False] + [True] * 40
     tried = {}
     while chosen := Search().next_round(len(truth), tried):
         tried |= {index: truth[index] for index in chosen}
     assert min(index for index in tried if tried[index]) == edge
-    assert max(index for index in tried if not tried[index]) == edge + 6
+    assert max(index for index in tried if not tried[index]) == edge + 5
     assert len(tried) < 40

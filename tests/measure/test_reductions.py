@@ -43,8 +43,8 @@ def test_no_seed_is_skipped_in_a_mean():
 
 def test_peaks_stand_out_of_the_noise_or_are_missing():
     k = np.arange(-400, 400) / 5
-    values = np.random.default_rng(0).rayleigh(size=k.size)
+    values = np.random.default_rng(0).uniform(1, 1.2, size=(3, k.size))
     for place, height in ((70, 1e4), (70.4, 1e3), (55, 50), (-69, 1e4)):
-        values[np.isclose(k, place)] = height
-    found = strongest_peaks(xr.DataArray(values, {"k": k}), 2)
-    np.testing.assert_allclose(found.k, [[70, 55], [-69, np.nan]])
+        values[:, np.isclose(k, place)] = height
+    found = strongest_peaks(xr.DataArray(values, {"seed": range(3), "k": k}), 2)
+    np.testing.assert_allclose(found.k.sel(seed=1), [[70, 55], [-69, np.nan]])

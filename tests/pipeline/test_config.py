@@ -57,11 +57,13 @@ use rule * from nisweep as nisweep_*
     assert (tmp_path / "sub/results/figures/mine.png").exists()
 
 
-@pytest.mark.parametrize(("system", "submit", "cancel"), [("slurm", "sbatch", "scancel"), ("pbs", "qsub", "qdel")])
+@pytest.mark.parametrize(
+    ("system", "submit", "cancel"), [("slurm", "sbatch", "scancel"), ("pbs", "qsub", "qdel")]
+)
 def test_jobqueue_with_stand_in_commands(tmp_path, system, submit, cancel):
     """dask-jobqueue's real job script runs on this machine, on loopback."""
     scripts = {
-        submit: f'sh -c "$(sed "s/^\\/.*dask_worker/exec &/" "$1")" >/dev/null 2>&1 & echo $!',
+        submit: 'sh -c "$(sed "s/^\\/.*dask_worker/exec &/" "$1")" >/dev/null 2>&1 & echo $!',
         cancel: f'echo "$1" >{tmp_path}/cancelled; kill "$1"',
     }
     for name, script in scripts.items():

@@ -45,7 +45,9 @@ def copy(built, tmp_path):
 def test_every_result_is_made_once(built):
     results = built / "results"
     for kind in ("png", "pdf"):
-        assert all((results / f"figures/fig{n:02}.{kind}").stat().st_size > 5000 for n in range(1, 23))
+        assert all(
+            (results / f"figures/fig{n:02}.{kind}").stat().st_size > 5000 for n in range(1, 23)
+        )
     assert {"table1", "table2", "thresholds", NAME} <= {p.stem for p in results.glob("tables/*")}
     assert not [log for log in results.glob("logs/*") if "warning" in log.read_text().lower()]
     assert "Nothing to be done" in snakemake(built)

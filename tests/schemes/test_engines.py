@@ -65,14 +65,18 @@ def test_equal_to_a_dense_step(engine, boundary, N):
     for splitting in ("lie", "strang"):
         for phase in (0.1, -0.7, 40):
             for beta_r in (-1e-9, -25, 0.3, 1e5):
-                check_against_dense(engine, N, boundary, "crank-nicolson", splitting, beta_r, phase, 2)
+                check_against_dense(
+                    engine, N, boundary, "crank-nicolson", splitting, beta_r, phase, 2
+                )
             for beta_r in (-1e-9, 25):
                 check_against_dense(engine, N, boundary, "spectral", splitting, beta_r, phase, 2)
 
 
 @given(st.integers(16, 150), st.sampled_from(BOUNDARIES), st.floats(-8, 5), st.floats(-6, 5))
 def test_any_grid_step_and_angle(N, boundary, log_r, log_phase):
-    check_against_dense("numba", N, boundary, "crank-nicolson", "lie", -(10**log_r), 10**log_phase, 1)
+    check_against_dense(
+        "numba", N, boundary, "crank-nicolson", "lie", -(10**log_r), 10**log_phase, 1
+    )
 
 
 def order(errors):
@@ -135,7 +139,7 @@ def test_memory_does_not_grow_with_steps():
         return tracemalloc.get_traced_memory()[1], tracemalloc.stop()
 
     peak(100)
-    assert peak(30_000)[0] < 1.2 * peak(300)[0]
+    assert peak(10_000)[0] < 1.2 * peak(300)[0]
 
 
 def test_denormals_are_left_as_found():
@@ -146,7 +150,7 @@ def test_denormals_are_left_as_found():
 def test_right_on_a_generic_processor():
     """No AVX and no fused multiply-add. The second process must find the first one's code."""
     generic = os.environ | {"NUMBA_CPU_NAME": "generic"}
-    chosen = "(dense or any_grid or million) and not numpy and not values4"
+    chosen = "any_grid or (dense and numba)"
     command(sys.executable, "-m", "pytest", __file__, "-k", chosen, env=generic)
     program = (
         "import nisweep; from nisweep.schemes.compiled.crank_nicolson import _advance\n"

@@ -146,7 +146,7 @@ def test_points_that_raise_or_kill_their_worker(tmp_path, store, client):
 import dataclasses, os
 from nisweep.tasks.registry import TASKS
 real = TASKS["simulate"]
-def faulty(p):
+def faulty(p, real=real):
     if p.seed == 1: raise MemoryError("no room")
     if p.seed == 2: os._exit(1)
     return real.function(p)

@@ -139,7 +139,11 @@ def test_other_folders_are_never_overwritten(tmp_path, store, run):
     write(store / ".zattrs", attrs | {"nisweep_store_format": 2})
     xr.Dataset({"a": 1}).to_zarr(tmp_path / "other.zarr", zarr_format=2)
     before = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*")}
-    for path, message in ((store, "newer"), (tmp_path / "other.zarr", "not a"), (tmp_path, "not a")):
+    for path, message in (
+        (store, "newer"),
+        (tmp_path / "other.zarr", "not a"),
+        (tmp_path, "not a"),
+    ):
         with pytest.raises(InputError, match=message):
             nisweep.run(BASE, path)
     assert {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*")} == before

@@ -17,7 +17,10 @@ TRAP = {"initial": "stationary", "omega": 0, "potential": "-x^2", "L": 20}
         ({"C": 0.1, "initial": "plane-wave"}, "stable"),
         (TRAP | {"C": 0.3}, "stable"),
         (TRAP | {"C": 0.1, "initial": "exp(-(x - 2)^2/2)"}, "stable"),
-        ({"C": 0.1, "initial": "sech(x - 8)*exp(-i*x) + sech(x + 8)*exp(i*x)", "L": 64}, "stable"),
+        (
+            {"C": 0.1, "initial": "sech(x - 8)*exp(-i*x) + sech(x + 8)*exp(i*x)", "N": 1024},
+            "stable",
+        ),
         ({"C": 1.2, "noise": 0}, "unstable"),
         ({"C": 50}, "unstable"),
         ({"dt": 0.02, "dispersion": "spectral"}, "unstable"),
@@ -63,14 +66,16 @@ def test_the_engines_measure_the_same():
 
 def test_a_fast_instability_in_a_long_run():
     run = nisweep.simulate(N=512, C=1.4, t_end=50_000)
-    assert run.growth_rate.item() == pytest.approx(nisweep.modes(N=512, C=1.4).growth_rate, rel=0.02)
-    assert run.t_final == pytest.approx(50_000, abs=run.dt)
+    assert run.growth_rate.item() == pytest.approx(
+        nisweep.modes(N=512, C=1.4).growth_rate.item(), rel=0.02
+    )
+    assert run.t_final == pytest.approx(50_000, abs=run.dt.item())
 
 
 def test_a_run_stops_early_only_if_asked():
     run = nisweep.simulate(N=512, C=1.2, t_end=1000, stop_amplification=100)
     assert run.t_final < 150
-    assert run.amplitude[-2] < 100 * run.amplitude[0] <= run.amplitude[-1]
+    assert 100 <= run.amplification < 100 * run.amplitude[-1] / run.amplitude[-2]
 
 
 def test_drift_is_measured_from_the_expected_path():

@@ -48,7 +48,8 @@ def _parts(mode):
     [
         {"N": 512, "C": 1.05},
         {"C": 1.2},
-        LATTICE | {"C": 1.05},
+        LATTICE | {"C": 1.045},
+        LATTICE | {"C": 1.105},
         LATTICE | {"C": 1.18},
         BELL | {"omega": 1, "C": 0.15},
         BELL | {"omega": 2, "C": 0.25},
@@ -60,6 +61,15 @@ def test_within_one_percent_of_simulation(values):
     theory = nisweep.modes(**values, theory="discrete")
     assert run.verdict == "unstable"
     assert theory.growth_rate.item() == pytest.approx(run.growth_rate.item(), rel=0.01)
+
+
+@pytest.mark.parametrize("C", [1.04, 1.05, 1.11, 1.15])
+def test_exact_at_a_window_s_edge_from_the_scheme_s_own_state(C):
+    """The equation's state relaxes to a slightly different frequency, which matters there."""
+    theory = nisweep.modes(**LATTICE, C=C, theory="discrete")
+    problem = LATTICE | {"initial": theory.profile.values, "splitting": "strang"}
+    run = nisweep.simulate(**problem, C=C, t_end=4000, noise=1e-13, stop_amplification=1e10)
+    assert theory.growth_rate.item() == pytest.approx(run.growth_rate.item(), rel=1e-3)
 
 
 @pytest.mark.parametrize(("N", "C", "rate"), [(512, 1.05, 0.013983), (1024, 1.2, 0.084559)])

@@ -16,7 +16,9 @@ def integrated_half_trace(mu, profile):
         return (np.diag([1, -1]) @ coupling @ flat.reshape(2, 2) / (1j * SOLITON.S)).ravel()
 
     start = np.eye(2, dtype=complex).ravel()
-    end = solve_ivp(slope, (-15, 15), start, "DOP853", rtol=1e-10, atol=1e-10, max_step=0.5).y[:, -1]
+    end = solve_ivp(slope, (-15, 15), start, "DOP853", rtol=1e-10, atol=1e-10, max_step=0.5).y[
+        :, -1
+    ]
     return (end[0] + end[3]).real / 2
 
 

@@ -1,4 +1,4 @@
-"""The same stages for each section in nisweep/paper. Sweep jobs only wait for the Dask cluster."""
+# The same stages for each section in nisweep/paper. Sweep jobs only wait for the Dask cluster.
 
 for section in BLUEPRINT.sections:
 
@@ -9,13 +9,13 @@ for section in BLUEPRINT.sections:
             BLUEPRINT.markers[section],
         log:
             f"results/logs/sweep_{section}.log",
-        localrule: True
         priority: 1
+        localrule: True
         params:
             section=section,
+            preset=BLUEPRINT.preset,
         shell:
-            "{BLUEPRINT.job} paper_sweeps {params.section} {BLUEPRINT.preset} {workflow.cores}"
-            " -- {output:q} 2>&1 | tee {log:q} >&2"
+            JOB + "paper_sweeps {params.section} {params.preset} {workflow.cores}" + SHOWN
 
     rule:
         name:
@@ -31,8 +31,7 @@ for section in BLUEPRINT.sections:
             preset=BLUEPRINT.preset,
             code=BLUEPRINT.code(section),
         shell:
-            "{BLUEPRINT.job} results.reduce_section {params.section} {params.preset}"
-            " -- {output:q} >{log:q} 2>&1"
+            JOB + "results.reduce_section {params.section} {params.preset}" + LOGGED
 
     rule:
         name:
@@ -63,8 +62,7 @@ for figure, section in BLUEPRINT.figures.items():
             caption=BLUEPRINT.caption(figure),
             code=BLUEPRINT.code(section),
         shell:
-            "{BLUEPRINT.job} results.draw_figure {params.section} {params.figure}"
-            " -- {output:q} >{log:q} 2>&1"
+            JOB + "results.draw_figure {params.section} {params.figure}" + LOGGED
 
 
 for table, section in BLUEPRINT.tables.items():
@@ -83,5 +81,4 @@ for table, section in BLUEPRINT.tables.items():
             table=table,
             code=BLUEPRINT.code(section),
         shell:
-            "{BLUEPRINT.job} results.write_table {params.section} {params.table}"
-            " -- {output:q} >{log:q} 2>&1"
+            JOB + "results.write_table {params.section} {params.table}" + LOGGED

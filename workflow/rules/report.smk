@@ -1,4 +1,4 @@
-"""The scorecard, and the page that holds every result."""
+# The scorecard, and the page that holds every result.
 
 
 rule claims:
@@ -11,7 +11,7 @@ rule claims:
     params:
         code=[BLUEPRINT.code(section) for section in BLUEPRINT.sections],
     shell:
-        "{BLUEPRINT.job} results.write_claims -- {output:q} >{log:q} 2>&1"
+        JOB + "results.write_claims" + LOGGED
 
 
 rule report:
@@ -27,4 +27,4 @@ rule report:
         user=verbatim(BLUEPRINT.user_json()),
         code=BLUEPRINT.report_code(),
     shell:
-        "{BLUEPRINT.job} report {params.preset} {params.user:q} -- {output:q} >{log:q} 2>&1"
+        JOB + "report {params.preset} {params.user:q}" + LOGGED

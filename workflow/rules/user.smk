@@ -1,10 +1,4 @@
-"""A sweep, a reduction and a plot for each sweep file in the config."""
-
-
-def verbatim(text):
-    """A user's text as a param, in which Snakemake would otherwise look for wildcards."""
-    return lambda wildcards: text
-
+# A sweep, a reduction and a plot for each sweep file in the config.
 
 for sweep, (title, file) in BLUEPRINT.user.items():
 
@@ -19,8 +13,7 @@ for sweep, (title, file) in BLUEPRINT.user.items():
         params:
             file=verbatim(file),
         shell:
-            "{BLUEPRINT.job} user_sweep {params.file:q} {workflow.cores}"
-            " -- {output:q} 2>&1 | tee {log:q} >&2"
+            JOB + "user_sweep {params.file:q} {workflow.cores}" + SHOWN
 
     rule:
         name:
@@ -37,8 +30,7 @@ for sweep, (title, file) in BLUEPRINT.user.items():
             title=verbatim(title),
             code=BLUEPRINT.code(sweep),
         shell:
-            "{BLUEPRINT.job} user.reduce_sweep {params.sweep} {params.title:q}"
-            " -- {output:q} >{log:q} 2>&1"
+            JOB + "user.reduce_sweep {params.sweep} {params.title:q}" + LOGGED
 
     rule:
         name:
@@ -55,8 +47,7 @@ for sweep, (title, file) in BLUEPRINT.user.items():
             title=verbatim(title),
             code=BLUEPRINT.code(sweep),
         shell:
-            "{BLUEPRINT.job} user.draw_sweep {params.sweep} {params.title:q}"
-            " -- {output:q} >{log:q} 2>&1"
+            JOB + "user.draw_sweep {params.sweep} {params.title:q}" + LOGGED
 
     rule:
         name:

@@ -9,12 +9,12 @@ from numba.core.caching import FunctionCache
 
 from nisweep.fingerprint import source_digest
 
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS: Any = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
 
 def inline(function: Callable[..., Any]) -> Any:
     """A helper that is merged into the kernel that calls it."""
-    return numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function)
+    return numba.njit(**_OPTIONS | {"forceinline": True, "_nrt": False})(function)
 
 
 class _EngineCache(FunctionCache):

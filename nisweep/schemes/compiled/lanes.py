@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 from nisweep.schemes.compiled.jit import inline
 
 WIDTH = 16
+intrinsic: Any = extending.intrinsic  # callers omit the first argument, which mypy cannot know
 _I32 = ir.IntType(32)
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 Lanes = Any
