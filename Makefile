@@ -1,18 +1,17 @@
 PYTHON ?= python3
-CORES ?= all
 # Tools inside the environment call one another by name.
 RUN := PATH="$(CURDIR)/.venv/bin:$$PATH"
 INSTALL := .venv/bin/python -m pip install --quiet --no-compile --constraint constraints.txt
 # pip would do this on one core. Some packages ship files that are not meant to compile.
-COMPILE := .venv/bin/python -m compileall -qq -j 0 .venv/lib nisweep || true
+COMPILE := .venv/bin/python -m compileall -qq -j 0 -x /tests/ .venv/lib nisweep || true
 
 .PHONY: quick paper install test lint bench bench-sweeps reference
 
 quick: install
-	$(RUN) snakemake --cores $(CORES) --rerun-incomplete --config preset=quick
+	$(RUN) nisweep paper --preset quick
 
 paper: install
-	$(RUN) snakemake --cores $(CORES) --rerun-incomplete --config preset=full
+	$(RUN) nisweep paper --preset full
 
 install: .venv/installed
 
@@ -39,6 +38,7 @@ bench: install
 bench-sweeps: install
 	$(RUN) python -m benchmarks.sweeps
 
-# Rewrites the parts of the docs, and the schemas, that are generated from the code.
+# Rewrites the parts of the docs, and the schemas, that are generated from the code. After
+# `make paper`, add CLAIMS=results/claims.csv to rewrite the scorecard too.
 reference: install
-	$(RUN) python docs/generate.py
+	$(RUN) python docs/generate.py $(CLAIMS)

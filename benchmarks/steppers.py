@@ -96,6 +96,7 @@ def _multiply_adds(count: int, factor: float) -> float:
 
 
 def variants() -> None:
+    tails: dict[str, Any] = {"initial": "0.1*exp(-x^2/4)", "N": 4096, "L": 160, "steps": 25_000}
     cases: dict[str, dict[str, Any]] = {
         "N = 1024": {},
         "N = 1000": {"N": 1000},
@@ -104,8 +105,8 @@ def variants() -> None:
         "Neumann walls": {"boundary": "neumann"},
         "a potential": {"potential": "0.1*exp(-x^2)", "dt": 0.03},
         "Strang splitting": {"splitting": "strang"},
-        "no noise, tails below 1e-308": {"noise": 0, "N": 2**14, "L": 1600, "steps": 6000},
-        "the same with noise": {"N": 2**14, "L": 1600, "steps": 6000},
+        "tails below 1e-308, with noise": tails,
+        "the same without noise": tails | {"noise": 0},
         "N = 65,536": {"N": 2**16, "steps": 10_000},
         "a run of only 25,000 steps": {"steps": 25_000},
     }

@@ -17,8 +17,8 @@ from nisweep.sweep.plan import make_plan
 from nisweep.sweep.settings import ClusterSettings
 from nisweep.tasks.registry import compute
 
-LONG = {"C": 0.9, "t_end": 10_000, "seed": range(120)}
-SHORT = {"C": 0.5, "N": 256, "L": 20, "t_end": 2}
+LONG = {"C": 0.9, "t_end": 10_000, "seed": range(90)}
+SHORT = {"C": 0.1, "N": 256, "t_end": 0.5}
 
 
 @contextmanager

@@ -91,7 +91,7 @@ class Advice:
         return [
             f"Your step dt = {self.dt:.4g} is unstable: error grows at the rate "
             f"{found.growth_rate:.3g}, {found.place()}. The damage will show at about "
-            f"t = {found.damage_time:.0f}, {when} your run."
+            f"t = {found.damage_time:.4g}, {when} your run."
         ]
 
     def _step(self) -> list[str]:

@@ -1,19 +1,21 @@
 """Columns of numbers from delimited text, as spreadsheets, numpy and MATLAB save it."""
 
+import cmath
 import csv
 import re
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
 
 from nisweep.errors import InputError
 
-_COMMENT = re.compile(r'^\s*"?(#|%|//)+')
+_COMMENT = re.compile(r'^\s*"?(#(?![A-Z/0]+[!?]|N/A)|%|//)+')  # #DIV/0! is a spreadsheet's cell
 _TRAILING_COMMENT = re.compile(r"\s+(#|%|//).*")
-_NUMBER_START = re.compile(r"""[\s"'(,;|]*[-+]?(\d|[.,]\d|nan\b|inf\b)""", re.IGNORECASE)
 # MATLAB prints `1.5 + 2i`: the spaces round the sign do not separate columns.
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) +([-+]) +(?=[\d.,]+(?:[eE][-+]?\d+)?[ij]\b)")
-_WORD = re.compile(r"[A-Za-z]{3,}")
+_HEAD = 500  # titles and headers end within this many lines
+Row = tuple[int, list[str]]  # a line's number and its cells
 
 
 @dataclass(frozen=True)
@@ -40,8 +42,11 @@ def _split(line: str, delimiter: str) -> list[str]:
 def _number(cell: str) -> complex | None:
     text = cell.replace(",", ".").replace("+-", "-").replace(" ", "")
     text = re.sub(r"(?<=[\d.])[dD](?=[-+]?\d)", "e", re.sub(r"i(\)?)$", r"j\1", text))
+    # Python would read these too. To a spreadsheet, a real number in brackets is negative.
+    if "_" in text or text.lower() == "j" or (text.startswith("(") and "j" not in text):
+        return None
     try:
-        return complex(text) if "_" not in text and text.lower() != "j" else None
+        return complex(text)
     except ValueError:
         return None
 
@@ -49,7 +54,7 @@ def _number(cell: str) -> complex | None:
 def _delimiter(lines: list[str]) -> str:
     sample = lines[len(lines) // 2 :][:50]
     for delimiter in ";\t|":
-        if all(delimiter in line.strip() for line in sample):
+        if all(delimiter in line for line in sample):
             return delimiter
     # In `0,5 1,25` the commas are decimal marks; in `0.5, 1.25` and `0,1` they are separators.
     spaced = all(re.search(r"[\d)ij\"] +[-+\d(\"]", line) for line in sample)
@@ -73,49 +78,51 @@ def _header(above: list[str], delimiter: str, width: int) -> list[str]:
             names = _split(line, mark)
             if len(names) == width:
                 return names
+            if len(names) > width and mark != " " and names[0].lower() in ("x", "t"):
+                raise InputError(f"column {names[width]!r} has no values")
     return []
 
 
+def _data_rows(rows: list[Row]) -> list[Row]:
+    """All but the title and header. A damaged first row counts as data, so that it is reported."""
+    numbers = [sum(_number(cell) is not None for cell in cells) for _, cells in rows[:_HEAD]]
+    if not any(numbers):
+        raise InputError("found no rows of numbers")
+    first = numbers.index(max(numbers))
+    while first and numbers[first - 1] and len(rows[first - 1][1]) == len(rows[first][1]):
+        first -= 1
+    return rows[first:]
+
+
+def _column(rows: list[Row], index: int) -> np.ndarray | None:
+    """None for a column of labels, or an empty one."""
+    values = [_number(cells[index]) for _, cells in rows]
+    if all(value is None for value in values):
+        return None
+    for (n, cells), value in zip(rows, values, strict=True):
+        if value is None or not cmath.isfinite(value):
+            raise InputError(f"line {n}: {cells[index][:40]!r} is not a finite number")
+    _check_decimal_mark([(n, cells[index]) for n, cells in rows])
+    return np.array(values, complex)
+
+
 def read_table(text: str) -> Table:
+    text = unicodedata.normalize("NFKC", text).replace("−", "-")
     lines = [
-        (n, _SPACED_COMPLEX.sub(r"\1", line.replace("−", "-")))
+        (n, _SPACED_COMPLEX.sub(r"\1", line))
         for n, line in enumerate(text.split("\n"), start=1)
         if line.strip(' \t,;|"')
     ]
     content = [
         (n, _TRAILING_COMMENT.sub("", line)) for n, line in lines if not _COMMENT.match(line)
     ]
-    numeric = [line for _, line in content if _NUMBER_START.match(line)]
-    if not numeric:
-        raise InputError("found no rows of numbers")
-    delimiter = _delimiter(numeric)
-    rows = [(n, _split(line, delimiter)) for n, line in content]
-    # Titles and headers come first. A row that starts with a number and has no word is data,
-    # so that a slip in the first row is reported and not skipped.
-    first = next(
-        (
-            index
-            for index, (_, line) in enumerate(content)
-            if _NUMBER_START.match(line) and not _WORD.search(re.sub("(?i)nan|inf", "", line))
-        ),
-        None,
-    )
-    if first is None:
-        raise InputError("found no rows that hold only numbers")
-    rows = rows[first:]
-    indent = min(next((i for i, cell in enumerate(cells) if cell), 0) for _, cells in rows)
-    rows = [(n, cells[indent:]) for n, cells in rows]
-    _check_decimal_mark([(n, cell) for n, cells in rows for cell in cells])
-
+    delimiter = _delimiter([line for _, line in content])
+    rows = _data_rows([(n, _split(line, delimiter)) for n, line in content])
     start, width = rows[0][0], len(rows[0][1])
-    values = np.empty((len(rows), width), complex)
-    for row, (n, cells) in enumerate(rows):
+    for n, cells in rows:
         if len(cells) != width:
             raise InputError(f"line {n} has {len(cells)} values, but line {start} has {width}")
-        for column, cell in enumerate(cells):
-            value = _number(cell)
-            if value is None or not np.isfinite(value):
-                raise InputError(f"line {n}: {cell[:40]!r} is not a finite number")
-            values[row, column] = value
-    above = [line.removeprefix(delimiter * indent) for n, line in lines if n < start]
-    return Table(_header(above, delimiter, width), values)
+    names = _header([line for n, line in lines if n < start], delimiter, width)
+    columns = {i: column for i in range(width) if (column := _column(rows, i)) is not None}
+    _check_decimal_mark([(n, cells[i]) for n, cells in rows[:_HEAD] for i in columns])
+    return Table([names[i] for i in columns if names], np.column_stack(list(columns.values())))

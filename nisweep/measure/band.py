@@ -7,8 +7,9 @@ import numpy as np
 from nisweep.measure.bins import Bins
 from nisweep.measure.growth import UNSTABLE
 
-_CLEARANCE = 30  # where the pulse's own spectrum exceeds the noise, growth must clear it by this
+_CLEARANCE = 30  # where the pulse's own spectrum far exceeds the noise, a margin above it
 _VALLEY = 3
+_QUIET = 1e-10  # of the spectrum's peak: about the default noise
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ def initial_band(bins: Bins, k_low: float, own: np.ndarray, noise_floor: float) 
     tail = np.maximum.accumulate(own[::-1])[::-1]
     return Band(
         first=int(np.searchsorted(bins.lower, k_low)),
-        floors=np.maximum(noise_floor, _CLEARANCE * tail),
+        floors=np.maximum(noise_floor, np.clip(tail / noise_floor, 1, _CLEARANCE) * tail),
         noise_floor=noise_floor,
         ceiling=max(1e-4 * peak, min(1e3 * noise_floor, 1e-2 * peak)),
     )
@@ -45,14 +46,15 @@ def initial_band(bins: Bins, k_low: float, own: np.ndarray, noise_floor: float) 
 def shows_error(band: Band, spectra: np.ndarray) -> bool:
     """Whether the band shows numerical error, and not the solution itself.
 
-    Without growth, the noise must lie bare somewhere. With it, there must be a bump with a valley
-    between it and the pulse: modulational instability or a collision only widens the pulse's
-    spectrum, which falls all the way.
+    Without growth, the floor must come near the noise at the grid's edge. With it, there must be a
+    bump with a valley between it and the pulse: modulational instability or a collision only
+    widens the pulse's spectrum, which falls all the way.
     """
     gains = band.gains(spectra)
     history = gains.max(axis=1)
     if history.max() < UNSTABLE:
-        return bool(band.floors[3 * band.floors.size // 4] == band.noise_floor)
+        quiet = max(band.noise_floor, _QUIET * spectra[0].max())
+        return bool(band.floors[5 * band.floors.size // 6] <= UNSTABLE * quiet)
     sample = int(np.argmax(history >= min(history.max(), UNSTABLE**2)))
     bump = band.first + int(np.argmax(gains[sample]))
     below = spectra[sample, int(np.argmax(spectra[0])) : bump]

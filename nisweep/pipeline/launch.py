@@ -1,5 +1,6 @@
 """`nisweep paper`: check the request, then become Snakemake."""
 
+import fcntl
 import json
 import os
 import sys
@@ -12,6 +13,21 @@ from nisweep.pipeline.places import SNAKEFILE
 from nisweep.sweep.settings import available_cores
 
 
+def _lock(directory: Path) -> None:
+    """Held until Snakemake ends. Its own lock would outlive a kill, and block the next run."""
+    try:
+        (directory / ".snakemake").mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(
+            directory / ".snakemake" / "nisweep.lock", os.O_RDWR | os.O_CREAT, 0o666
+        )
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise InputError(f"{directory}: is locked by another running `nisweep paper`") from None
+    except OSError as error:
+        raise InputError(f"{directory}: cannot write there: {error.strerror}") from None
+    os.set_inheritable(descriptor, True)
+
+
 def launch(
     directory: Path,
     configfile: Path | None,
@@ -21,8 +37,6 @@ def launch(
     extra: list[str],
 ) -> None:
     """Paths in a config are relative to where the command is given, as for its own options."""
-    if directory.exists() and not directory.is_dir():
-        raise InputError(f"{directory}: is not a folder")
     overrides = {"preset": preset, "cluster": {k: v for k, v in cluster.items() if v}}
     given = load_config(
         [configfile] if configfile else [], {k: v for k, v in overrides.items() if v}
@@ -33,7 +47,9 @@ def launch(
     if given.cluster.scheduler_file:
         values["cluster"]["scheduler_file"] = str(Path(given.cluster.scheduler_file).resolve())
     Blueprint(load_config([], values))
+    _lock(directory)
 
     command = [sys.executable, "-m", "snakemake", "--snakefile", str(SNAKEFILE)]
+    command += ["--nolock", "--rerun-incomplete"]
     command += ["--directory", str(directory), "--cores", str(cores or available_cores()), *extra]
     os.execve(sys.executable, command, os.environ | {CONFIG_VARIABLE: json.dumps(values)})

@@ -21,5 +21,7 @@ def plot_scan(advice: Advice, title: str, path: Path) -> None:
                 style = line(index) | {"color": line(index + 2)["color"]}
                 axes.axvline(dt, label=f"{label}: {dt:.3g}", **style)
         axes.set(xlabel="time step dt", ylabel=f"growth of error by t = {advice.t_end:g}")
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter("{x:g}" if advice.max_growth <= 10 else "")
         axes.set_title(title, parse_math=False)
         figure.legend(loc="outside right center")

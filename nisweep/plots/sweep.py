@@ -11,7 +11,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from nisweep.plots.style import COLOURS, WIDTH, drawing, line, marks
 
-_MOST_CURVES = 10
+_MOST_CURVES = len(COLOURS)
+_BESIDE = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
 # Where seeds disagree, the one listed last is shown.
 _STATES = {
     "not tried": "#FFFFFF",
@@ -52,7 +53,8 @@ def _curves(axes: Any, dataset: xr.Dataset, along: str, others: list[str], rows:
             axes.errorbar(x, mean, spread, label=rows[row], **marks(style))
     axes.set(xlabel=along, ylabel="growth rate")
     if others:
-        axes.legend(title=f"{shown.size} of {len(rows)}" if shown.size < len(rows) else None)
+        title = f"{shown.size} of {len(rows)} curves" if shown.size < len(rows) else None
+        axes.legend(title=title, **_BESIDE)
     several = dataset.sizes["seed"] > 1 and along != "seed"
     axes.set_title("Growth" + ": mean and range over seeds" * several)
 
@@ -64,7 +66,9 @@ def _map(axes: Any, dataset: xr.Dataset, along: str, others: list[str], rows: li
     axes.images[0].set_interpolation("nearest")
     for axis, labels in ((axes.xaxis, list(map(_text, dataset[along].values))), (axes.yaxis, rows)):
         ticks = dict(enumerate(labels))
-        axis.set_major_locator(MaxNLocator(5 if axis is axes.xaxis else 12, integer=True))
+        axis.set_major_locator(
+            MaxNLocator(6 if axis is axes.xaxis else 12, integer=True, min_n_ticks=1)
+        )
         axis.set_major_formatter(FuncFormatter(lambda at, _, ticks=ticks: ticks.get(at, "")))
     axes.set(xlabel=along, title="Stability")
     legend = [
@@ -72,7 +76,7 @@ def _map(axes: Any, dataset: xr.Dataset, along: str, others: list[str], rows: li
         for index, (name, colour) in enumerate(_STATES.items())
         if index in states
     ]
-    axes.figure.legend(handles=legend, loc="outside lower right", ncols=len(legend))
+    axes.legend(handles=legend, **_BESIDE)
 
 
 def plot_sweep(dataset: xr.Dataset, title: str, *paths: Path) -> None:
@@ -82,8 +86,8 @@ def plot_sweep(dataset: xr.Dataset, title: str, *paths: Path) -> None:
         ", ".join(f"{d} = {_text(dataset[d].values[i])}" for d, i in zip(others, at, strict=True))
         for at in np.ndindex(*(dataset.sizes[dim] for dim in others))
     ]
-    with drawing((WIDTH + 1.5, 3.6), *paths) as figure:
+    with drawing((WIDTH, 4.2 + 0.18 * min(len(rows), 12)), *paths) as figure:
         figure.suptitle(title, parse_math=False)
-        left, right = figure.subplots(1, 2)
-        _curves(left, dataset, along, others, rows)
-        _map(right, dataset, along, others, rows)
+        top, bottom = figure.subplots(2, height_ratios=[14, 1 + min(len(rows), 12)])
+        _curves(top, dataset, along, others, rows)
+        _map(bottom, dataset, along, others, rows)

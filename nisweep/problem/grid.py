@@ -65,6 +65,12 @@ class Grid:
             return fft.idct(waves, norm="ortho")
         return self.transform(waves)
 
+    def multiply_waves(self, multiplier: np.ndarray, u: np.ndarray) -> np.ndarray:
+        """F⁻¹[multiplier F[u]]."""
+        if self.boundary == "periodic":  # the inner loop of the numpy engine: skip the scaling
+            return fft.ifft(multiplier * fft.fft(u), overwrite_x=True)
+        return self.inverse(multiplier * self.transform(u))
+
     def spectrum(self, u: np.ndarray) -> np.ndarray:
         """|F[u]| on the scale of an unnormalised FFT, as in the paper's figures."""
         return np.abs(self.transform(u)) * np.sqrt(self.N)

@@ -33,11 +33,11 @@ class NumpyStepper:
 
     def nonlinear(self, u: np.ndarray, dt: float) -> np.ndarray:
         background = self.scheme.background
-        angle = (background.gamma * (u.real**2 + u.imag**2) + background.potential) * dt
+        angle = (background.gamma * (u * u.conj()).real + background.potential) * dt
         return u * _exp_i(angle)
 
     def dispersive(self, u: np.ndarray) -> np.ndarray:
-        return self.grid.inverse(self.multiplier * self.grid.transform(u))
+        return self.grid.multiply_waves(self.multiplier, u)
 
     def step(self, u: np.ndarray) -> np.ndarray:
         dt = self.scheme.dt

@@ -36,7 +36,7 @@ def _dispersion(scheme: Scheme, basis: sparse.csc_array, fraction: float) -> np.
     """exp(i fraction P) as a dense matrix in the basis."""
     grid = scheme.background.grid
     multiplier = np.exp(1j * fraction * scheme.phase(grid.k))
-    return basis.T @ grid.inverse(multiplier * grid.transform(basis.T.toarray())).T
+    return basis.T @ grid.multiply_waves(multiplier, basis.T.toarray()).T
 
 
 def _parities(scheme: Scheme, U: np.ndarray) -> tuple[int, ...]:

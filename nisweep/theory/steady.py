@@ -21,7 +21,7 @@ def steady_state(background: Background) -> Steady | None:
     peak = u[np.argmax(np.abs(u))]
     aligned = u * (abs(peak) / peak)
     U = aligned.real
-    curvature = grid.inverse(-(grid.k**2) * grid.transform(U)).real
+    curvature = grid.multiply_waves(-(grid.k**2), U).real
     rhs = -background.beta * curvature + (background.gamma * U**2 + background.potential) * U
     omega = float(U @ rhs / (U @ U))
     # Weighting by U ignores the kink that a truncated tail has at the domain's ends.

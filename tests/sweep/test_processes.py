@@ -91,6 +91,20 @@ def test_kill_9_of_the_driver(store, arguments, reference, client, moment):
     assert 2 < done < POINTS if moment == "computing" else done == POINTS
 
 
+def test_kill_9_of_the_workflow(tmp_path, reference):
+    config = write(tmp_path / "c.yaml", {"sweeps": [str(write(tmp_path / "s.yaml", SWEEP))]})
+    arguments = "paper", "--configfile", config, "-d", tmp_path, "user_sweep_s"
+    store = tmp_path / "results/sweeps/s.zarr"
+    with started(*NISWEEP, *arguments) as snakemake:
+        wait_for(lambda: parts(store))
+        family = snakemake.children(recursive=True)
+        snakemake.kill()
+        wait_for(lambda: not any(map(alive, family)), 45)
+    done = status(Store(store))["done"]
+    assert f'"computed": {POINTS - done}, "reused": {done}' in cli(*arguments).stderr
+    assert_same_bits(store, reference)
+
+
 def test_a_killed_worker_a_second_writer_and_open_ports(store, arguments, reference):
     with started(*NISWEEP, *arguments, "--workers", 2, stdout=subprocess.PIPE) as driver:
         wait_for(lambda: parts(store))

@@ -1,0 +1,17 @@
+# A workflow config that takes its workers from SLURM. For PBS, write `system: pbs`.
+#
+#   nisweep paper --configfile slurm.yaml
+#
+# It needs the extra `jobqueue`. `options` go to dask_jobqueue.SLURMCluster or PBSCluster.
+
+preset: full
+cluster:
+  jobqueue:
+    system: slurm
+    jobs: 4
+    options:
+      queue: compute
+      cores: 16
+      processes: 16    # one thread to a worker
+      memory: 32GB
+      walltime: "01:00:00"
