@@ -22,7 +22,7 @@ install: .venv/installed
 	touch $@
 
 test: install
-	$(RUN) pytest --numprocesses auto --dist loadfile
+	$(RUN) pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: install
 	$(RUN) ruff check .

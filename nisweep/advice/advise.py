@@ -156,7 +156,8 @@ def advise_on(values: Mapping[str, Any], options: Options, folder: Path, show: b
     problem = validate(
         Parameters, values | step | {"task": "perturb", "fields": False, "samples": 50}, folder
     )
-    background(problem)
+    if not background(problem).natural_rate * (problem.t_end or 0) < limits.STEPS:
+        raise InputError(f"t_end: following this field would take over {limits.STEPS:.0e} steps")
     pool = ThreadPoolExecutor(available_cores())
     try:
         with activity(show) as report:

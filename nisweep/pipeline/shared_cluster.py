@@ -32,6 +32,7 @@ def accept(cores: int) -> Any:
     from nisweep.sweep.cluster import Cluster
 
     offered = json.loads(os.environ[_VARIABLE])
+    keeper.exit_with(offered["owner"])
     settings = ClusterSettings(**offered["settings"])
     if not (settings.is_external or settings.jobqueue):
         settings = ClusterSettings(workers=min(settings.workers or cores, cores))

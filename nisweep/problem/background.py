@@ -54,7 +54,8 @@ class Background:
     @cached_property
     def nonlinear_rate(self) -> float:
         """|gamma| max|u|², which bounds every growth rate."""
-        return float(abs(self.gamma) * np.abs(self.profile).max() ** 2)
+        with np.errstate(over="ignore"):
+            return float(abs(self.gamma) * np.abs(self.profile).max() ** 2)
 
     @cached_property
     def natural_rate(self) -> float:
@@ -97,8 +98,8 @@ def _build(r: Recipe) -> Background:
     potential = potential.real.copy()
     profile = _profile(r, grid, potential).astype(complex)
     profile[: grid.unknowns.start] = 0
-    if not profile.any():
-        raise InputError("initial: the field is zero at every grid point")
+    if np.abs(profile).max() < 1e-100:
+        raise InputError("initial: the field is zero, or below 1e-100, at every grid point")
     S = r.S
     if r.boundary == "periodic" and not r.exact_speed:
         quantum = 4 * np.pi * abs(r.beta) / r.L

@@ -32,6 +32,18 @@ def _alive(process: psutil.Process) -> bool:
         return False
 
 
+def exit_with(owner: int) -> None:
+    """Have this process end as soon as `owner` has, so that it holds no store's lock for nobody."""
+    process = psutil.Process(owner)
+
+    def watch() -> None:
+        while _alive(process):
+            time.sleep(0.2)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
 def _keeper(folder: Path) -> psutil.Process | None:
     with suppress(OSError, ValueError, psutil.Error):
         pid, created = json.loads((folder / "keeper.json").read_text())

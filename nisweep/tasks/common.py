@@ -19,7 +19,9 @@ def scheme_of(p: Parameters) -> Scheme:
 
 
 def noisy_field(p: Parameters) -> np.ndarray:
-    return background(p).field + p.noise * background(p).noise(p.seed)
+    u = background(p).field + p.noise * background(p).noise(p.seed)
+    require_finite(p.gamma * np.linalg.norm(u) ** 2, 0)
+    return u
 
 
 def require_finite(values: np.ndarray | float, t: float) -> None:

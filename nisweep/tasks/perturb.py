@@ -36,8 +36,8 @@ def perturb(p: Parameters) -> Result:
     scheme = scheme_of(p)
     background, dt = scheme.background, scheme.dt
     grid = background.grid
-    short = _short_waves(p, scheme, Bins(grid))
     u = noisy_field(p)
+    short = _short_waves(p, scheme, Bins(grid))
     waves = grid.transform(background.noise(p.seed)) * short
     size = _SIZE * np.linalg.norm(u)
     run, twin = (start(scheme, u, p.engine) for _ in range(2))

@@ -68,4 +68,4 @@ def compute(p: Parameters) -> Result:
 
 
 def failure(status: str, cause: str) -> Result:
-    return {"status": status, "cause": cause, "growth_rate": np.nan}
+    return {"status": status, "verdict": status, "cause": cause, "growth_rate": np.nan}

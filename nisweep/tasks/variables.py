@@ -18,7 +18,7 @@ class Variable(NamedTuple):
 VARIABLES = {
     "status": Variable("ok, diverged, failed, missing, or skipped by a search"),
     "cause": Variable("why the point is not ok"),
-    "verdict": Variable("stable, unstable or under-resolved"),
+    "verdict": Variable("stable, unstable or under-resolved; else diverged or failed"),
     "growth_rate": Variable("growth rate of the numerical instability"),
     "growth_rate_error": Variable("uncertainty of the growth rate, or the detection limit"),
     "growth_rate_paper": Variable("logarithm of the growth over the time taken, delay included"),

@@ -99,7 +99,7 @@ def test_kill_9_of_the_workflow(tmp_path, reference):
         wait_for(lambda: parts(store))
         family = snakemake.children(recursive=True)
         snakemake.kill()
-        wait_for(lambda: not any(map(alive, family)), 45)
+        wait_for(lambda: not any(map(alive, family)), 10)
     done = status(Store(store))["done"]
     assert f'"computed": {POINTS - done}, "reused": {done}' in cli(*arguments).stderr
     assert_same_bits(store, reference)

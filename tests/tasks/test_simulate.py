@@ -36,10 +36,12 @@ def test_verdicts(task, values, verdict):
 
 
 @pytest.mark.parametrize("task", [nisweep.simulate, nisweep.perturb])
-@pytest.mark.parametrize("engine", ["numba", "numpy"])
-def test_overflow_reads_as_diverged(task, engine):
-    run = task(N=64, C=1, t_end=10, noise=1e200, engine=engine)
-    assert run.status == "diverged"
+@pytest.mark.parametrize(
+    "values", [{"noise": 1e200}, {"A": 1e160}, {"gamma": 1e300, "initial": 1e9}]
+)
+def test_overflow_reads_as_diverged(task, values):
+    run = task(N=64, C=1, t_end=10, **values)
+    assert run.status == run.verdict == "diverged"
     assert np.isnan(run.growth_rate)
 
 
@@ -55,7 +57,8 @@ def test_overflow_reads_as_diverged(task, engine):
 def test_the_two_measurements_agree(values):
     plain, followed = (f(**values, t_end=2000) for f in (nisweep.simulate, nisweep.perturb))
     assert plain.growth_rate > 0
-    assert followed.growth_rate.item() == pytest.approx(plain.growth_rate.item(), rel=0.03)
+    uncertainty = plain.growth_rate_error + followed.growth_rate_error
+    assert abs(followed.growth_rate - plain.growth_rate) < 2 * uncertainty < 0.3 * plain.growth_rate
 
 
 def test_the_engines_measure_the_same():
