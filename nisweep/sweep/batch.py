@@ -17,7 +17,7 @@ from nisweep.sweep.store import Store
 from nisweep.tasks.registry import TASKS, compute, failure
 from nisweep.tasks.variables import Result
 
-# A part costs about 0.1 s to write and read back; a kill loses at most a batch's unwritten points.
+# A part costs about 0.05 s to write and read back; a kill loses at most a batch's unwritten points.
 _SHORTEST, _LONGEST, _FLUSH_SECONDS = 0.5, 2.0, 4.0
 _MOST_POINTS, _MOST_VALUES = 500, 2**20
 Part = tuple[str, bytes | None]  # the content travels only if the worker cannot see the store
@@ -35,10 +35,15 @@ class Batch:
     folder: Path
     token: str
     build: str
+    urgent: bool  # a search waits for it to choose its next round
 
     @property
     def seconds(self) -> float:
         return sum(TASKS[point.task].seconds(point) for point in self.points.values())
+
+    @property
+    def priority(self) -> float:
+        return self.seconds + 1e6 * self.urgent
 
     @property
     def name(self) -> str:
@@ -48,7 +53,9 @@ class Batch:
         return [replace(self, points={key: point}) for key, point in self.points.items()]
 
 
-def make_batches(points: dict[str, Parameters], store: Store, threads: int) -> Iterator[Batch]:
+def make_batches(
+    points: dict[str, Parameters], store: Store, threads: int, urgent: bool
+) -> Iterator[Batch]:
     """Batches of one N and of about equal cost, several to a thread."""
     cost = {key: TASKS[point.task].seconds(point) for key, point in points.items()}
     target = min(max(sum(cost.values()) / (8 * threads), _SHORTEST), _LONGEST)
@@ -59,11 +66,11 @@ def make_batches(points: dict[str, Parameters], store: Store, threads: int) -> I
         seconds = 0.0
         for key in keys:
             if members and (seconds + cost[key] > target or len(members) >= room):
-                yield Batch(members, store.parts, store.token, build_id())
+                yield Batch(members, store.parts, store.token, build_id(), urgent)
                 members, seconds = {}, 0.0
             members[key] = points[key]
             seconds += cost[key]
-        yield Batch(members, store.parts, store.token, build_id())
+        yield Batch(members, store.parts, store.token, build_id(), urgent)
 
 
 def sees_store(folder: Path, token: str) -> bool:

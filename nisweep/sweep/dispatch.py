@@ -20,10 +20,13 @@ def _run(client: Client, work: list[Work], advance: Callable[[Batch], None]) -> 
     running: dict[Future, Work] = {}
     killed = []
     try:
-        for batch, store in sorted(work, key=lambda item: -item[0].seconds):
+        for batch, store in sorted(work, key=lambda item: -item[0].priority):
             # Dask would answer a key that it has seen with the old result.
             key = f"nisweep-{uuid.uuid4().hex}"
-            running[client.submit(run_batch, batch, key=key, priority=batch.seconds)] = batch, store
+            running[client.submit(run_batch, batch, key=key, priority=batch.priority)] = (
+                batch,
+                store,
+            )
         for future in as_completed(list(running), loop=client.loop):
             batch, store = running.pop(future)
             try:

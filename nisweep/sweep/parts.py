@@ -67,18 +67,24 @@ def pack(prefix: str, finished: list[tuple[str, Parameters, Result]]) -> tuple[s
         if shapes not in layouts:
             layouts.append(shapes)
         listing.append([key, layouts.index(shapes), *(result.get(word, "") for word in WORDS)])
-    dataset = xr.Dataset(
-        {
-            name: (
-                ("point", *stored_dims(name)),
-                _stacked(name, results),
-                {"long_name": VARIABLES[name].long_name},
-            )
-            for name in dict.fromkeys(name for shapes in layouts for name in shapes)
-        },
-        {name: ("point", [getattr(p, name) for p in points]) for name in ("N", "L", "seed", "S")},
-        {"points": listing, "layouts": layouts},
+    names = dict.fromkeys(name for shapes in layouts for name in shapes)
+    stacks = {name: _stacked(name, results) for name in names if VARIABLES[name].dims}
+    # Writing costs by the array, so all the single numbers share one.
+    scalars = {name: _stacked(name, results) for name in names if name not in stacks}
+    scalars |= {
+        name: np.array([getattr(p, name) for p in points]) for name in ("N", "L", "seed", "S")
+    }
+    variables = {
+        name: (("point", *stored_dims(name)), stack, {"long_name": VARIABLES[name].long_name})
+        for name, stack in stacks.items()
+    }
+    variables["scalars"] = (
+        ("quantity", "point"),
+        np.array(list(scalars.values()), float),
+        {"long_name": "measurements and parameters"},
     )
+    attrs = {"points": listing, "layouts": layouts}
+    dataset = xr.Dataset(variables, {"quantity": list(scalars)}, attrs)
     files: dict[str, Any] = {}
     encoding = {name: {"chunks": v.shape} for name, v in dataset.variables.items() if v.size}
     dataset.to_zarr(MemoryStore(files), zarr_format=2, consolidated=False, encoding=encoding)
@@ -118,5 +124,10 @@ def entries(path: Path, verify: bool = False) -> dict[str, Entry]:
 
 def arrays(path: Path, names: Iterable[str]) -> Iterator[tuple[str, np.ndarray]]:
     with ZipStore(path, mode="r") as store:
+
+        def read(name: str) -> np.ndarray:
+            return np.asarray(zarr.open_array(store, path=name, mode="r", zarr_format=2)[...])
+
+        scalars = dict(zip(read("quantity"), read("scalars"), strict=True))
         for name in names:
-            yield name, np.asarray(zarr.open_array(store, path=name, mode="r", zarr_format=2)[...])
+            yield name, scalars[name] if name in scalars else read(name)

@@ -32,7 +32,8 @@ def _compute(wanted: dict[Job, dict[str, Parameters]], cluster: Cluster, show: b
     for job, points in wanted.items():
         cluster.report_visibility(job.store)
         job.attempted |= set(points)
-        work += [(batch, job.store) for batch in make_batches(points, job.store, threads)]
+        batches = make_batches(points, job.store, threads, job.plan.sweep.searched)
+        work += [(batch, job.store) for batch in batches]
     label = work[0][1].path.stem if len(wanted) == 1 else f"{len(wanted)} sweeps"
     cost = sum(batch.seconds for batch, _ in work)
     with progress(label, sum(map(len, wanted.values())), cost, show) as advance:

@@ -54,7 +54,8 @@ def test_format_1_opens_without_nisweep_or_a_warning(store, run):
         assert np.array_equal(cell[f"N{point['N']}"].x, alone.x)
         assert np.array_equal(cell["series"].amplitude.dropna("sample"), alone.amplitude)
     with ZipStore(next(store.glob(".nisweep/parts/*")), mode="r") as part:
-        assert xr.open_zarr(part, consolidated=False).growth_rate.dims == ("point",)
+        scalars = xr.open_zarr(part, consolidated=False).scalars
+        assert np.isin(scalars.sel(quantity="growth_rate"), data.growth_rate).all()
 
 
 def test_only_missing_points_run(tmp_path, store, run, client):

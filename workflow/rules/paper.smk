@@ -1,4 +1,5 @@
-# The same stages for each section in nisweep/paper. Sweep jobs only wait for the Dask cluster.
+# The same stages for each section in nisweep/paper. Sweep jobs only wait for the Dask cluster, so
+# they claim no core and run all at once, which keeps its workers busy.
 
 for section in BLUEPRINT.sections:
 
@@ -9,7 +10,7 @@ for section in BLUEPRINT.sections:
             BLUEPRINT.markers[section],
         log:
             f"results/logs/sweep_{section}.log",
-        priority: 1
+        threads: 0
         localrule: True
         params:
             section=section,
