@@ -7,7 +7,7 @@ import numpy as np
 from nisweep.measure.bins import Bins
 from nisweep.measure.growth import UNSTABLE
 
-_CLEARANCE = 30  # where the pulse's own spectrum far exceeds the noise, a margin above it
+_CLEARANCE = 30  # growth counts only this far above the pulse's own spectrum
 _VALLEY = 3
 _QUIET = 1e-10  # of the spectrum's peak: about the default noise
 
@@ -31,13 +31,22 @@ class Band:
         return int(np.argmax(saturated)) if saturated.any() else len(spectra)
 
 
-def initial_band(bins: Bins, k_low: float, own: np.ndarray, noise_floor: float) -> Band:
-    peak = own.max()
-    # Radiation moves between neighbouring bins, so each takes the highest level from itself on.
-    tail = np.maximum.accumulate(own[::-1])[::-1]
+def _from_here_on(spectrum: np.ndarray) -> np.ndarray:
+    """Radiation moves between neighbouring bins, so each takes the highest level from itself on."""
+    return np.maximum.accumulate(spectrum[::-1])[::-1]
+
+
+def initial_band(
+    bins: Bins, k_low: float, initial: np.ndarray, own: np.ndarray, noise_floor: float
+) -> Band:
+    """`initial` and `own` are the noise-free field's spectra, at first and in its first moments."""
+    peak, tail = own.max(), _from_here_on(own)
+    # The pulse's flank and radiation swing widely. The faint level from a wall or a kink does not.
+    steady = (bins.lower >= bins.grid.k_max / 2) & (tail < 3 * _from_here_on(initial))
+    margin = np.where(steady, np.clip(tail / noise_floor, 1, _CLEARANCE), _CLEARANCE)
     return Band(
         first=int(np.searchsorted(bins.lower, k_low)),
-        floors=np.maximum(noise_floor, np.clip(tail / noise_floor, 1, _CLEARANCE) * tail),
+        floors=np.maximum(noise_floor, margin * tail),
         noise_floor=noise_floor,
         ceiling=max(1e-4 * peak, min(1e3 * noise_floor, 1e-2 * peak)),
     )

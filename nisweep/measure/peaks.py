@@ -5,6 +5,7 @@ import xarray as xr
 from scipy.signal import find_peaks
 
 _APART = 1 / 25  # of k_max: closer maxima are one peak and its shoulder
+_TOP_SKIRT = 1 / 12  # the same for the highest peak, which is much the broadest
 _PROMINENCE = 0.2  # decades
 
 
@@ -14,6 +15,8 @@ def _one_side(spectrum: xr.DataArray, count: int) -> xr.Dataset:
     level = np.log10(spectrum.transpose("seed", "k").values).mean(axis=0)
     apart = max(3, int(_APART * 2 * level.size))
     tops = find_peaks(level, distance=apart, prominence=_PROMINENCE)[0]
+    from_highest = np.abs(tops - np.argmax(level))
+    tops = tops[(from_highest == 0) | (from_highest > _TOP_SKIRT * 2 * level.size)]
     k, height = np.full((2, count, spectrum.sizes["seed"]), np.nan)
     for row, top in enumerate(sorted(tops[np.argsort(-level[tops])[:count]], reverse=True)):
         near = spectrum.isel(k=slice(max(top - apart // 3, 0), top + apart // 3 + 1))

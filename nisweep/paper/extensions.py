@@ -75,7 +75,7 @@ def ext01(
             curve(axes, data.predicted.sel(theory=theory), theory, **style)
         curve(axes, data.simulated, "simulation", **marks(0) | {"color": "black"})
         axes.set(xlabel=STEP, title=title)
-        headroom(axes, 0.3)
+        headroom(axes, 0.4)
         axes.legend(loc="upper left")
     panels[0].set_ylabel(RATE)
 

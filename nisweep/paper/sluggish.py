@@ -93,7 +93,7 @@ def fig09(panels: Panels, long_runs: xr.Dataset, short_runs: xr.Dataset) -> None
     for index, (C, label) in enumerate({1.1: "free soliton", 0.45: "well"}.items(), start=2):
         history(panels[1], short_runs.sel(C=C), f"{label}, $C = {C}$", index)
     for axes in panels:
-        headroom(axes, 0.15)
+        headroom(axes, 0.25)
         axes.legend(loc="upper left")
 
 

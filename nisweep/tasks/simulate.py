@@ -38,7 +38,8 @@ def _band(p: Parameters, scheme: Scheme, bins: Bins) -> Band:
     noise = p.noise * bins.pool(background(p).noise(p.seed))[bins.lower >= scheme.k_numerical].max()
     # Without noise, errors start from round-off, which accumulates like a random walk.
     round_off = 10 * np.finfo(float).eps * np.linalg.norm(background(p).field) * np.sqrt(p.steps)
-    return initial_band(bins, scheme.k_numerical, own, float(max(noise, round_off)))
+    initial = bins.pool(background(p).field)
+    return initial_band(bins, scheme.k_numerical, initial, own, float(max(noise, round_off)))
 
 
 def _observe(p: Parameters, scheme: Scheme, bins: Bins, band: Band) -> _History:
