@@ -57,7 +57,8 @@ def shows_error(band: Band, spectra: np.ndarray) -> bool:
 
     Without growth, the floor must come near the noise at the grid's edge. With it, there must be a
     bump with a valley between it and the pulse: modulational instability or a collision only
-    widens the pulse's spectrum, which falls all the way.
+    widens the pulse's spectrum, which falls all the way. Radiation can also creep up beside the
+    pulse's spectrum, so modest growth there proves nothing.
     """
     gains = band.gains(spectra)
     history = gains.max(axis=1)
@@ -66,5 +67,8 @@ def shows_error(band: Band, spectra: np.ndarray) -> bool:
         return bool(band.floors[5 * band.floors.size // 6] <= UNSTABLE * quiet)
     sample = int(np.argmax(history >= min(history.max(), UNSTABLE**2)))
     bump = band.first + int(np.argmax(gains[sample]))
+    pulse_ends = np.count_nonzero(band.floors > band.noise_floor)
+    if history.max() < UNSTABLE**3 and bump < 1.5 * pulse_ends:
+        return False
     below = spectra[sample, int(np.argmax(spectra[0])) : bump]
     return bool(below.size and _VALLEY * below.min() < spectra[sample, bump])

@@ -11,6 +11,7 @@ TRAP = {"initial": "stationary", "omega": 0, "potential": "-x^2", "L": 20}
     ("values", "verdict"),
     [
         ({"C": 0.9}, "stable"),
+        ({"C": 1, "t_end": 8000}, "stable"),
         ({"C": 0.9, "noise": 0}, "stable"),
         ({"C": 0.9, "noise": 1e-4}, "stable"),
         ({"C": 0.9, "N": 256}, "stable"),
