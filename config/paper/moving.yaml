@@ -7,7 +7,7 @@ moving_peaks:
   N: [1024, 2048]
   seed: {start: 0, stop: 7, step: 1}
   t_end: 4000
-  stop_amplification: 1e7
+  stop_amplification: 1e6  # beyond this, two peaks mix to make a false third
   quick: {seed: [0, 1]}
 moving_rates:
   S: 2

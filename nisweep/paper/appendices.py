@@ -257,7 +257,7 @@ def dominant(birth: xr.Dataset) -> Iterator[Claim]:
     for place, (word, paper) in enumerate((("second", 1.4e-3), ("largest", 1.5e-3))):
         yield Claim(
             f"birth-{word}",
-            f"The {word} real Λ at D = 0.017",
+            f"The {word} of the real Λ at D = 0.017",
             paper,
             5e-5,
             DIGITS,
@@ -267,7 +267,7 @@ def dominant(birth: xr.Dataset) -> Iterator[Claim]:
         )
     yield Claim(
         "birth-double",
-        "The two are equal at D = 0.023: relative difference",
+        "The two largest real Λ are equal at D = 0.023: relative difference",
         0,
         3e-5,
         "one unit in the fifth significant figure",

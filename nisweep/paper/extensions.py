@@ -92,7 +92,8 @@ def _cells(axes: Any, values: xr.DataArray, label: str, **colours: Any) -> None:
 def ext02(panels: Panels, transition: xr.Dataset) -> None:
     """From the standing to the moving soliton, the transition that the paper leaves open:
     simulated growth rate and mode width for N = 1024. White cells are stable. Symbols mark where
-    each envelope theory is within 20% of the simulation; the moving one was solved for S ≥ 0.1."""
+    each envelope theory is within 20% of the simulation; the moving one was solved for S ≥ 0.1.
+    The mode pinned to the soliton collapses by S = 0.01, far below speeds of order one."""
     _cells(panels[0], transition.rate, RATE, cmap="viridis", norm="log", vmin=1e-3, vmax=0.2)
     _cells(
         panels[1],

@@ -274,7 +274,7 @@ def with_step(rates: xr.Dataset) -> Iterator[Claim]:
     )
     yield Claim(
         "moving-box-factor",
-        "The box model overestimates the rate at C = 1 by a factor of order",
+        "Factor by which the box model overestimates the rate at C = 1",
         2,
         1,
         "a factor of order two: from 1 to 3",

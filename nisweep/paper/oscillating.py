@@ -118,7 +118,7 @@ def long_time(pedestal: xr.Dataset) -> Iterator[Claim]:
     )
     yield Claim(
         "oscillating-delay-0.265",
-        "The same at C = 0.265: delay",
+        "Pulse on a pedestal, C = 0.265: delay",
         6000,
         500,
         "the printed digit",
@@ -128,7 +128,7 @@ def long_time(pedestal: xr.Dataset) -> Iterator[Claim]:
     for C, by, paper in ((0.226, 50_000, 0.5), (0.265, 20_000, 1)):
         yield Claim(
             f"oscillating-growth-{C}",
-            f"The same at C = {C}: decades of growth by t = {by:,}",
+            f"Pulse on a pedestal, C = {C}: decades of growth by t = {by:,}",
             paper,
             0.25,
             "given to the nearest half decade",

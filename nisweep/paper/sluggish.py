@@ -162,7 +162,7 @@ def long_time(long_runs: xr.Dataset, short_runs: xr.Dataset) -> Iterator[Claim]:
     for C, delay in ((0.373, 15_000), (0.378, 25_000)):
         yield Claim(
             f"sluggish-delay-{C}",
-            f"Feature (i): delay at C = {C}",
+            f"Well, ω = 3, feature (i): delay at C = {C}",
             delay,
             2500,
             "given to the nearest 5000",

@@ -215,7 +215,7 @@ def agreement(growth: xr.Dataset) -> Iterator[Claim]:
         )
     yield Claim(
         "standing-rate-formula",
-        "The same with the paper's formula for the rate, both N",
+        "The paper's formula for the rate agrees with theory: largest relative difference",
         0,
         0.1,
         "agreement as read from a figure",
