@@ -1,16 +1,18 @@
 """`python -m benchmarks.sweeps`: what a sweep costs beyond its points. Start-up is excluded."""
 
+import resource
 import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import psutil
 
 import nisweep
-from benchmarks.timing import print_table
+from benchmarks.timing import best_seconds, print_table
 from nisweep.sweep.cluster import Cluster
 from nisweep.sweep.definition import load
 from nisweep.sweep.plan import make_plan
@@ -47,38 +49,30 @@ def _bare_seconds(count: int = 2000) -> float:
 
 
 def _peak_megabytes() -> float:
-    import resource
-
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if psutil.MACOS else 1e3)
 
 
-def main() -> None:
-    with _warm_client(2) as client:
-        two = _run(LONG, client)[0]
+def two_workers() -> None:
+    with _warm_client(1) as single, _warm_client(2) as double:
+        clients = {"one worker, s": single, "two, s": double}
+        seconds = best_seconds({k: partial(_run, LONG, c) for k, c in clients.items()}, rounds=2)
+    one, two = seconds.values()
+    print_table("Two workers", [*seconds, "times as fast"], [[one, two, one / two]])
+
+
+def short_points() -> None:
+    rows = []
     with _warm_client(1) as client:
-        one = _run(LONG, client)[0]
-        print_table(
-            "Two workers", ["one worker, s", "two, s", "times as fast"], [[one, two, one / two]]
-        )
-        rows = []
         for count in (10_000, 100_000):
             before = _bare_seconds()
             seconds, cpu, files = _run(SHORT | {"seed": range(count)}, client)
             each, bare = 1e3 * seconds / count, 500 * (before + _bare_seconds())
-            rows.append(
-                [count, each, bare, each - bare, 1e3 * cpu / count, _peak_megabytes(), files]
-            )
-    header = [
-        "points",
-        "ms a point",
-        "bare, ms",
-        "overhead, ms",
-        "driver's CPU, ms",
-        "driver, MB",
-        "files",
-    ]
-    print_table("Short points on one worker", header, rows)
+            driver = 1e3 * cpu / count, _peak_megabytes()
+            rows.append([count, each, bare, each - bare, *driver, files])
+    header = ["ms a point", "bare, ms", "overhead, ms", "driver's CPU, ms", "driver, MB", "files"]
+    print_table("Short points on one worker", ["points", *header], rows)
 
 
 if __name__ == "__main__":
-    main()
+    two_workers()
+    short_points()
