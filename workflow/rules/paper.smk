@@ -10,8 +10,8 @@ for section in BLUEPRINT.sections:
             BLUEPRINT.markers[section],
         log:
             f"results/logs/sweep_{section}.log",
-        threads: 0
         localrule: True
+        threads: 0
         params:
             section=section,
             preset=BLUEPRINT.preset,
