@@ -51,7 +51,8 @@ def _scan(trials: Trials, max_growth: float) -> dict[float, float]:
     steps = largest / _SPACING ** np.arange(np.log(largest / smallest) / np.log(_SPACING))[::-1]
     # Crank-Nicolson can fail once dt sqrt(3 |beta gamma|) |u| reaches dx, so look that far down.
     onset = p.dx / math.sqrt(3 * abs(p.beta) * state.nonlinear_rate or 1e-300)
-    search = Search(_STRIDE, 6, _WINDOW, 4, False, float(np.searchsorted(steps, onset)))
+    reach = float(np.searchsorted(steps, onset))
+    search = Search(stride=_STRIDE, clear=6, window=_WINDOW, both_edges=False, reach=reach)
     growth: dict[int, float] = {}
     while chosen := search.next_round(steps.size, {i: g >= max_growth for i, g in growth.items()}):
         trials.report(f"scanning near dt = {steps[chosen[0]]:.3g} ({len(growth)} runs done)")

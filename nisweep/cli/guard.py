@@ -24,7 +24,7 @@ def _interrupt(number: int, _: Any) -> None:
 @contextmanager
 def guarded() -> Iterator[None]:
     """One message and no traceback: status 2 for bad input, 1 for a sweep that had to stop."""
-    gc.set_threshold(100_000)  # by default, collections take a quarter of the time of imports
+    gc.set_threshold(100_000)  # frequent collections slow down the heavy imports
     warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
     handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter("nisweep: %(message)s"))

@@ -60,7 +60,7 @@ def gaussian(gaussian_modes: Stored) -> xr.Dataset:
     eigenvalue, points = gaussian_modes.series.eigenvalue, gaussian_modes.points
     real = is_real(eigenvalue)
     return points[["growth_rate", "overlap", "mode_width"]].assign(
-        real=eigenvalue.real.where(real),
+        purely_real=eigenvalue.real.where(real),
         complex_real=eigenvalue.real.where(~real),
         complex_imag=eigenvalue.imag.where(~real),
     )
@@ -112,11 +112,11 @@ def fig10(panels: Panels, sluggish_mode: xr.Dataset) -> None:
 def fig11(panels: Panels, gaussian: xr.Dataset) -> None:
     """The fastest eigenvalues in the potential exp(−0.3x²). Real and complex ones compete and the
     rate rises unevenly, until a real pair merges and pulls away."""
-    C = gaussian.C.broadcast_like(gaussian.real).values.ravel()
+    C = gaussian.C.broadcast_like(gaussian.purely_real).values.ravel()
     dots = {"linestyle": "none", "marker": ".", "markersize": 2, "color": COLOURS[1]}
     rings = {"linestyle": "none", "marker": "o", "markersize": 3, "markerfacecolor": "none"}
     panels[0].plot(C, gaussian.complex_real.values.ravel(), label="complex", **dots)
-    panels[0].plot(C, gaussian["real"].values.ravel(), label="real", color=COLOURS[0], **rings)
+    panels[0].plot(C, gaussian.purely_real.values.ravel(), label="real", color=COLOURS[0], **rings)
     curve(panels[0], gaussian.growth_rate, "largest", color=GREY, linewidth=0.7)
     panels[0].set(xlabel=STEP, ylabel=RATE)
     panels[1].plot(C, gaussian.complex_imag.values.ravel(), label="complex", **dots)
@@ -268,7 +268,7 @@ def eigenvalues(gaussian: xr.Dataset) -> Iterator[Claim]:
         0,
         0.02,
         "the size of a marker in the figure",
-        lambda: 1 - gaussian["real"].sel(C=1.077, mode=1) / gaussian["real"].sel(C=1.077, mode=0),
+        lambda: 1 - np.divide(*gaussian.purely_real.sel(C=1.077, mode=[1, 0])),
     )
     yield Claim(
         "gaussian-overlap",

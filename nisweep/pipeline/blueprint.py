@@ -20,7 +20,13 @@ from nisweep.sweep.definition import Sweep, load
 # `nisweep paper` passes its config here, since --config would turn nested values into strings.
 CONFIG_VARIABLE = "NISWEEP_WORKFLOW_CONFIG"
 _OTHER_TARGETS = ("all", "claims", "report", "user_sweeps")
-_SHARED_CODE = ("paper/stored.py", "paper/panels.py", "paper/claim.py", "pipeline/results.py")
+_SHARED_CODE = (
+    "paper/stored.py",
+    "paper/panels.py",
+    "paper/claim.py",
+    "pipeline/results.py",
+    "pipeline/csv_file.py",
+)
 
 
 def marker(name: str, sweep: Sweep) -> str:
