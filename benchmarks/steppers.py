@@ -105,6 +105,7 @@ def variants() -> None:
         "Neumann walls": {"boundary": "neumann"},
         "a potential": {"potential": "0.1*exp(-x^2)", "dt": 0.03},
         "Strang splitting": {"splitting": "strang"},
+        "a field that fills the domain": {"initial": "1 + 0*x", "beta": 1, "dt": 0.015},
         "tails below 1e-308, with noise": tails,
         "the same without noise": tails | {"noise": 0},
         "N = 65,536": {"N": 2**16, "steps": 10_000},
@@ -114,7 +115,7 @@ def variants() -> None:
     contenders = {name: partial(_ours, **run) for name, run in runs.items()}
     seconds = best_seconds(contenders | {"limit": partial(_multiply_adds, 10**7, 0.5)}, 5)
     cost = {name: 1e9 * seconds[name] / run["N"] / run["steps"] for name, run in runs.items()}
-    cost["37 multiply-adds at the core's peak rate"] = 37e9 * seconds["limit"] / (6e7 * WIDTH)
+    cost["22 operations at the core's peak rate"] = 22e9 * seconds["limit"] / (6e7 * WIDTH)
     rows = ([name, value, value / cost["N = 1024"]] for name, value in cost.items())
     print_table("Crank-Nicolson variants", ["", "ns per point-step", "over N = 1024"], rows)
 

@@ -79,6 +79,19 @@ def test_any_grid_step_and_angle(N, boundary, log_r, log_phase):
     )
 
 
+@pytest.mark.parametrize("dispersion", ["crank-nicolson", "spectral"])
+@pytest.mark.parametrize("gamma", [1, -1, 1e-29, 1e29, 1e-60, -1e60])
+def test_the_nonlinear_step_is_exact_to_round_off(dispersion, gamma):
+    """With next to no dispersion, on both sides of each bound where the series change."""
+    rng = np.random.default_rng(0)
+    for largest in (1e-9, 0.99e-5, 3e-5, 1e-3, 0.109, 0.13, 0.79, 0.9, 3):
+        u = np.sqrt(rng.uniform(0, largest / abs(gamma), 200)) * np.exp(7j * rng.normal(size=200))
+        made = scheme(N=200, dt=1, beta=-1e-90, gamma=gamma, initial=u, dispersion=dispersion)
+        result = start(made, u, "numba").advance(np.array([1]))[0]
+        error = np.abs(result - u * np.exp(1j * gamma * abs(u) ** 2)).max()
+        assert error < 2e-15 * max(1, largest) * np.abs(u).max()
+
+
 def order(errors):
     return np.log2(errors[0] / errors[1])
 
@@ -121,6 +134,7 @@ def test_second_order_in_dx(engine, problem, exact):
         {},
         {"N": 509, "boundary": "dirichlet", "splitting": "strang"},
         {"N": 500, "boundary": "neumann", "potential": "-x^2", "A": 3},
+        {"N": 100, "L": 0.05, "initial": "1 + 0.1*cos(40*pi*x)"},
         {"N": 128, "dispersion": "spectral"},
         {"N": 32, "engine": "numpy"},
     ],

@@ -1,12 +1,16 @@
-"""The Crank-Nicolson split step as two first-order recurrences, 16 segments at a time.
+"""The Crank-Nicolson split step by cyclic reduction, on 16 segments of the grid at a time.
 
-With a = i beta dt / (2 dx²), the dispersive step is u' = 2 (I + aD)⁻¹ u - u, and it factors as
+With a = i beta dt / (2 dx²), the dispersive step is u' = -(2/a) s - u, where
 
-    f_m = u_m + rho f_{m-1},   g_m = f_m + rho g_{m+1},   u'_m = 2 (1 - rho)² g_m - u_m.
+    d s_m - s_{m-1} - s_{m+1} = u_m,   d = 2 - 1/a = rho + 1/rho.
 
-Each SIMD lane holds one segment of the grid. A segment's neighbours feel it only through the two
-sums of rho^distance u taken from its ends, so those give each recurrence its exact start.
-Segments that are one point short leave their first row empty.
+Eliminating every other point gives the same system with rho² for rho, and with the source
+u_{m-1} + d u_m + u_{m+1}. Doing so twice leaves a source w at every fourth point, a node. There,
+with R = rho⁴, the system factors into two first-order recurrences:
+
+    f_n = w_n + R f_{n-1},   s_n = R (f_n + s_{n+1}).
+
+A block is a node and the next three rows. Each segment is padded with zeros to whole blocks.
 """
 
 from functools import lru_cache
@@ -14,166 +18,168 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nisweep.schemes.compiled import segments
 from nisweep.schemes.compiled.jit import inline, kernel
 from nisweep.schemes.compiled.lanes import (
     FLUSH_DENORMALS,
     WIDTH,
+    fma,
+    fms,
+    load,
+    swap_denormal_mode,
+)
+from nisweep.schemes.compiled.pairs import (
     Pair,
     aligned_zeros,
-    in_rows,
-    lane,
-    load,
+    halves,
     load_pair,
-    pick,
-    shifted,
-    splat,
+    masked,
+    negated,
+    plus,
+    scaled,
+    scaled_plus,
     store_pair,
-    swap_denormal_mode,
-    times,
-    times_plus,
+    zero,
 )
-from nisweep.schemes.compiled.rotation import Kick, kicks, rotate
+from nisweep.schemes.compiled.rotation import Kick, by_intensity, by_potential, kicks
 from nisweep.schemes.scheme import Scheme
 
-# Rows of the scratch array that links the segments.
-_RIGHT_SUM, _LEFT_SUM, _F_START, _G_START = range(4)
+_BLOCK = 4
+# A smaller |a| changes nothing in double precision, and its powers could overflow.
+_LEAST_A = 1e-21
 
 
-class _Recurrence(NamedTuple):
-    rho: complex
-    gain: complex
-    g_scale: complex
-    powers: np.ndarray  # rho^(distance to the segment's right end), by row
-    decay: np.ndarray  # rho^(length of 1, 2, 4, 8 or all segments ending, or starting, at a lane)
-    closure: np.ndarray  # from the grid's two sums to what enters through its two ends
-    is_long: np.ndarray  # by lane: whether the first row is in use
-    slots: np.ndarray  # by unknown: where its real part is stored
+class _System(NamedTuple):
+    d: complex
+    d_even: complex  # the diagonal after one elimination
+    d_even_inverse: complex
+    R: complex
+    green: complex  # s at a node, for a unit source there
+    gain: float  # -2/a, over i
+    odd_gain: complex  # -2/(a d)
+    powers: np.ndarray  # of R, by node
+    in_use: np.ndarray  # by lane, for the rows that hold any padding
+    links: segments.Links
+    slots: np.ndarray
 
 
 @lru_cache(maxsize=16)
-def _recurrence(size: int, beta_r: float, boundary: str) -> _Recurrence:
-    rows = -(-size // WIDTH)
-    lengths = rows - (np.arange(WIDTH) >= size - (rows - 1) * WIDTH)
-    owner = np.repeat(np.arange(WIDTH), lengths)
-    row = np.arange(size) - np.cumsum(lengths)[owner] + rows
+def _system(size: int, beta_r: float, boundary: str) -> _System:
+    blocks = -(-size // (_BLOCK * WIDTH))
+    slots = segments.slots(size)
+    in_use = aligned_zeros(_BLOCK * blocks, 2, WIDTH)
+    in_use.reshape(-1)[slots] = 1
 
-    a = 0.5j * beta_r
-    rho = complex(-2 * a / (1 - 2 * a + np.sqrt(1 - 4 * a)))
-    # Every other constant follows from the rounded rho, in extended precision. The step is then
-    # unitary for long waves whatever rho's round-off, which would otherwise make the norm drift.
-    exact = np.clongdouble(rho)
-    powers = np.cumprod(np.concatenate([[1], np.full(rows, exact)]))
-    across = powers[lengths]
-    decay = [
-        [np.prod(side[:span]) for side in sides]
-        for span in (1, 2, 4, 8, WIDTH)
-        for sides in ([across[n::-1] for n in range(WIDTH)], [across[n:] for n in range(WIDTH)])
-    ]
-    whole = np.prod(across)
-    if boundary == "periodic":
-        closure = np.eye(2) / (1 - whole)
-    else:
-        mirror = -exact if boundary == "dirichlet" else 1
-        echo = mirror * whole
-        closure = mirror / (1 - echo**2) * np.array([[echo, 1], [1, echo]])
-    return _Recurrence(
-        rho=rho,
-        gain=complex(2 * (1 - exact) ** 2),
-        g_scale=complex(1 / (1 - exact**2)),
-        powers=powers[rows - 1 :: -1].astype(complex),
-        decay=in_rows(np.array(decay, complex).ravel()),
-        closure=closure.astype(complex),
-        is_long=(lengths == rows).astype(float),
-        slots=2 * WIDTH * row + owner,
+    a = np.clongdouble(1j * np.copysign(max(abs(beta_r) / 2, _LEAST_A), beta_r))
+    rho = -2 * a / (1 - 2 * a + np.sqrt(1 - 4 * a))
+    # Every other constant follows from the rounded R, in extended precision. The step is then
+    # unitary for long waves whatever R's round-off, which would otherwise make the norm drift.
+    R = np.clongdouble(complex(rho**_BLOCK))
+    rho *= 1 + (R / rho**_BLOCK - 1) / _BLOCK
+    d, d_even = rho + 1 / rho, rho**2 + 1 / rho**2
+    gain = 2 * ((1 - rho) ** 2 / rho).imag
+    return _System(
+        d=complex(d),
+        d_even=complex(d_even),
+        d_even_inverse=complex(1 / d_even),
+        R=complex(R),
+        green=complex(R / (1 - R**2)),
+        gain=float(gain),
+        odd_gain=complex(1j * gain / d),
+        powers=np.cumprod(np.concatenate([[1], np.full(blocks, R)])).astype(complex),
+        in_use=in_use[size // WIDTH :, 0].copy(),
+        links=segments.links(rho, size, _BLOCK * blocks, boundary),
+        slots=slots,
     )
 
 
 @inline
-def _carry(r: _Recurrence, stage: int, up: int, down: int, f: Pair, b: Pair) -> tuple[Pair, Pair]:
-    rightward = times(load_pair(r.decay, 2 * stage), shifted(f, up, 0j))
-    leftward = times(load_pair(r.decay, 2 * stage + 1), shifted(b, down, 0j))
-    return (f[0] + rightward[0], f[1] + rightward[1]), (b[0] + leftward[0], b[1] + leftward[1])
+def _eliminate(c: _System, u: np.ndarray, work: np.ndarray) -> tuple[Pair, Pair]:
+    """Store each block's f, begun from zero, and middle source. Return the waves that leave."""
+    blocks = len(u) // _BLOCK
+    f = leftward = last_odd = last_middle = zero()
+    for n in range(blocks):
+        row = _BLOCK * n
+        first_odd = load_pair(u, row + 1)
+        node = scaled_plus(c.d, load_pair(u, row), plus(last_odd, first_odd))
+        last_odd = load_pair(u, row + 3)
+        middle = scaled_plus(c.d, load_pair(u, row + 2), plus(first_odd, last_odd))
+        w = scaled_plus(c.d_even, node, plus(last_middle, middle))
+        last_middle = middle
+        f = scaled_plus(c.R, f, w)
+        leftward = scaled_plus(c.powers[n], w, leftward)
+        store_pair(work, 2 * n, f)
+        store_pair(work, 2 * n + 1, middle)
+    w = scaled_plus(c.d_even, last_odd, last_middle)
+    return scaled_plus(c.R, f, w), scaled_plus(c.powers[blocks], w, leftward)
 
 
 @inline
-def _link_segments(r: _Recurrence, links: np.ndarray) -> None:
-    """From each segment's two sums, find where its f and g recurrences start.
-
-    Sums are carried across 1, 2, 4 and 8 lanes in turn, which reaches every other segment.
-    """
-    f, b = load_pair(links, _RIGHT_SUM), load_pair(links, _LEFT_SUM)
-    f, b = _carry(r, 0, 1, -1, f, b)
-    f, b = _carry(r, 1, 2, -2, f, b)
-    f, b = _carry(r, 2, 4, -4, f, b)
-    f, b = _carry(r, 3, 8, -8, f, b)
-    whole_f = complex(lane(f[0], WIDTH - 1), lane(f[1], WIDTH - 1))
-    whole_b = complex(lane(b[0], 0), lane(b[1], 0))
-    from_left = r.closure[0, 0] * whole_f + r.closure[0, 1] * whole_b
-    from_right = r.closure[1, 0] * whole_f + r.closure[1, 1] * whole_b
-    f = times_plus(from_left, load_pair(r.decay, 8), f)
-    b = times_plus(from_right, load_pair(r.decay, 9), b)
-    store_pair(links, _F_START, shifted(f, 1, from_left))
-    g = times_plus(r.rho, f, shifted(b, -1, from_right))
-    store_pair(links, _G_START, times(g, (splat(r.g_scale.real), splat(r.g_scale.imag))))
+def _finish_even(c: _System, u: np.ndarray, row: int, s: Pair) -> None:
+    real, imag = negated(load_pair(u, row))
+    store_pair(u, row, (fms(c.gain, s[1], real), fma(c.gain, s[0], imag)))
 
 
 @inline
-def _forward(r: _Recurrence, u: np.ndarray, f_rows: np.ndarray, links: np.ndarray) -> None:
-    f = load_pair(links, _F_START)
-    f = pick(load(r.is_long, 0), times_plus(r.rho, f, load_pair(u, 0)), f)
-    store_pair(f_rows, 0, f)
-    for row in range(1, len(u)):
-        f = times_plus(r.rho, f, load_pair(u, row))
-        store_pair(f_rows, row, f)
+def _finish_odd(c: _System, u: np.ndarray, row: int, left: Pair, right: Pair) -> None:
+    old = load_pair(u, row)
+    store_pair(u, row, scaled_plus(c.odd_gain, plus(plus(old, right), left), negated(old)))
 
 
 @inline
-def _backward(
-    r: _Recurrence, u: np.ndarray, f_rows: np.ndarray, links: np.ndarray, kick: Kick, finish: bool
-) -> None:
-    """In one pass: finish a dispersive step, take a nonlinear one, and sum for the next."""
-    zero = splat(0.0), splat(0.0)
-    left = right = zero
-    g = load_pair(links, _G_START)
-    for row in range(len(u) - 1, -1, -1):
-        value = load_pair(u, row)
-        if finish:
-            g = times_plus(r.rho, g, load_pair(f_rows, row))
-            value = times_plus(r.gain, g, (value[0] * -1.0, value[1] * -1.0))
-        value = rotate(value, kick, row)
-        if row == 0:
-            value = pick(load(r.is_long, 0), value, zero)
-            left = pick(load(r.is_long, 0), times_plus(r.rho, left, value), left)
-        else:
-            left = times_plus(r.rho, left, value)
-        right = times_plus(r.powers[row], value, right)
-        store_pair(u, row, value)
-    store_pair(links, _LEFT_SUM, left)
-    store_pair(links, _RIGHT_SUM, right)
+def _dispersive(c: _System, u: np.ndarray, work: np.ndarray) -> None:
+    blocks = len(u) // _BLOCK
+    f, leftward = _eliminate(c, u, work)
+    from_left, from_right = segments.exchange(c.links, f, leftward)
+    right = scaled(c.green, scaled_plus(c.powers[blocks], from_left, plus(f, from_right)))
+    for n in range(blocks - 1, -1, -1):
+        row = _BLOCK * n
+        f = scaled_plus(c.powers[n], from_left, load_pair(work, 2 * n))
+        left = scaled(c.R, plus(f, right))
+        middle = scaled(c.d_even_inverse, plus(plus(load_pair(work, 2 * n + 1), right), left))
+        _finish_even(c, u, row, left)
+        _finish_odd(c, u, row + 1, left, middle)
+        _finish_even(c, u, row + 2, middle)
+        _finish_odd(c, u, row + 3, middle, right)
+        right = left
+    for n in range(len(c.in_use)):
+        row = len(u) - len(c.in_use) + n
+        store_pair(u, row, masked(load_pair(u, row), load(c.in_use, n)))
+
+
+@inline
+def _nonlinear(u: np.ndarray, kick: Kick) -> None:
+    """Two rows at a time, regrouped so that a central pulse's tails get the cheapest rotation."""
+    for row in range(0, len(u), 2):
+        centre, tails = halves(
+            by_potential(load_pair(u, row), kick, row),
+            by_potential(load_pair(u, row + 1), kick, row + 1),
+        )
+        first, second = halves(by_intensity(centre, kick), by_intensity(tails, kick))
+        store_pair(u, row, first)
+        store_pair(u, row + 1, second)
 
 
 @kernel
 def _advance(
-    r: _Recurrence,
+    c: _System,
     schedule: tuple[Kick, Kick, Kick],
     u: np.ndarray,
-    f_rows: np.ndarray,
-    links: np.ndarray,
+    work: np.ndarray,
     strides: np.ndarray,
     fields: np.ndarray,
 ) -> None:
     mode = swap_denormal_mode(FLUSH_DENORMALS)
     first, middle, last = schedule
     flat = u.reshape(u.size)
-    wall = fields.shape[1] - r.slots.size
+    wall = fields.shape[1] - c.slots.size
     for sample, stride in enumerate(strides):
-        _backward(r, u, f_rows, links, first, False)
+        _nonlinear(u, first)
         for step in range(1, stride + 1):
-            _link_segments(r, links)
-            _forward(r, u, f_rows, links)
-            _backward(r, u, f_rows, links, middle if step < stride else last, True)
+            _dispersive(c, u, work)
+            _nonlinear(u, middle if step < stride else last)
         fields[sample, 0] = 0
-        for m, slot in enumerate(r.slots):
+        for m, slot in enumerate(c.slots):
             fields[sample, wall + m] = complex(flat[slot], flat[slot + WIDTH])
     swap_denormal_mode(mode)
 
@@ -181,17 +187,18 @@ def _advance(
 class CrankNicolsonStepper:
     def __init__(self, scheme: Scheme, u: np.ndarray) -> None:
         self.grid = grid = scheme.background.grid
-        self.recurrence = _recurrence(
+        self.system = _system(
             grid.N - grid.unknowns.start, scheme.background.beta * scheme.r, grid.boundary
         )
-        shape = self.recurrence.powers.size, 2, WIDTH
+        blocks = self.system.powers.size - 1
+        shape = _BLOCK * blocks, 2, WIDTH
         self.schedule = kicks(scheme, lambda values: self._scatter(values, aligned_zeros(*shape)))
-        self.u, self.f_rows = aligned_zeros(2, *shape)
-        self.links = aligned_zeros(4, 2, WIDTH)
+        self.u = aligned_zeros(*shape)
+        self.work = aligned_zeros(2 * blocks, 2, WIDTH)
         self.restart(u)
 
     def _scatter(self, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        flat, slots = rows.reshape(-1), self.recurrence.slots
+        flat, slots = rows.reshape(-1), self.system.slots
         flat[slots] = values.real[self.grid.unknowns]
         flat[WIDTH:][slots] = values.imag[self.grid.unknowns]
         return rows
@@ -201,5 +208,5 @@ class CrankNicolsonStepper:
 
     def advance(self, strides: np.ndarray) -> np.ndarray:
         fields = np.empty((len(strides), self.grid.N), complex)
-        _advance(self.recurrence, self.schedule, self.u, self.f_rows, self.links, strides, fields)
+        _advance(self.system, self.schedule, self.u, self.work, strides, fields)
         return fields

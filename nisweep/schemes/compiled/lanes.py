@@ -1,26 +1,19 @@
-"""A numba type for 16 doubles that LLVM keeps in SIMD registers, whatever their width.
-
-A complex vector is a pair (real, imaginary) of these.
-"""
+"""A numba type for 16 doubles that LLVM keeps in SIMD registers, whatever their width."""
 
 import operator
 import platform
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
-
-from nisweep.schemes.compiled.jit import inline
 
 WIDTH = 16
 intrinsic: Any = extending.intrinsic  # callers omit the first argument, which mypy cannot know
 _I32 = ir.IntType(32)
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 Lanes = Any
-Pair = tuple[Lanes, Lanes]
 
 
 class _LanesType(types.Type):
@@ -34,22 +27,6 @@ _lanes = _LanesType("nisweep_lanes")
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, _VECTOR)
-
-
-def aligned_zeros(*shape: int) -> np.ndarray:
-    """Doubles that start on a cache line, so that no vector straddles two."""
-    size = int(np.prod(shape))
-    buffer = np.zeros(size + 8)
-    offset = -buffer.ctypes.data % 64 // 8
-    return buffer[offset : offset + size].reshape(shape)
-
-
-def in_rows(values: np.ndarray) -> np.ndarray:
-    """Consecutive complex values as an array of shape (rows, 2, WIDTH), padded with zeros."""
-    padded = np.pad(values, (0, -values.size % WIDTH)).reshape(-1, WIDTH)
-    rows = aligned_zeros(len(padded), 2, WIDTH)
-    rows[:, 0], rows[:, 1] = padded.real, padded.imag
-    return rows
 
 
 def _shuffle(builder: Any, a: Any, b: Any, order: Any) -> Any:
@@ -150,6 +127,8 @@ def _shuffler(order: Any) -> Any:
 _ZIPPED = [lane + half for lane in range(WIDTH) for half in (0, WIDTH)]
 evens, odds = _shuffler(range(0, 2 * WIDTH, 2)), _shuffler(range(1, 2 * WIDTH, 2))
 zip_low, zip_high = _shuffler(_ZIPPED[:WIDTH]), _shuffler(_ZIPPED[WIDTH:])
+_HALVES = [start + lane for start in (0, WIDTH) for lane in range(WIDTH // 2)]
+firsts, seconds = _shuffler(_HALVES), _shuffler([lane + WIDTH // 2 for lane in _HALVES])
 
 
 @intrinsic
@@ -158,13 +137,27 @@ def lane(_: Any, a: Any, index: Any) -> Any:
 
 
 @intrinsic(prefer_literal=True)
-def _shift(_: Any, a: Any, by: Any, fill: Any) -> Any:
+def shift(_: Any, a: Any, by: Any, fill: Any) -> Any:
+    """Every lane moved up by a constant number of places, and `fill` in those left empty."""
+
     def emit(builder: Any, x: Any, __: Any, filler: Any) -> Any:
         sources = (n - by.literal_value for n in range(WIDTH))
         return _shuffle(builder, x, filler, [n if 0 <= n < WIDTH else WIDTH for n in sources])
 
     if isinstance(by, types.IntegerLiteral):
         return _lanes(a, by, fill), _lanewise(emit)
+    return None
+
+
+@intrinsic(prefer_literal=True)
+def roll(_: Any, a: Any, by: Any) -> Any:
+    """Every lane moved up by a constant number of places, in a ring."""
+
+    def emit(builder: Any, x: Any, __: Any) -> Any:
+        return _shuffle(builder, x, x, [(n - by.literal_value) % WIDTH for n in range(WIDTH)])
+
+    if isinstance(by, types.IntegerLiteral):
+        return _lanes(a, by), _lanewise(emit)
     return None
 
 
@@ -212,37 +205,3 @@ def swap_denormal_mode(_: Any, mode: Any) -> Any:
         return builder.and_(old, _I32(FLUSH_DENORMALS))
 
     return types.int32(types.int32), emit
-
-
-@inline
-def load_pair(array: np.ndarray, row: int) -> Pair:
-    """One row of an array of shape (rows, 2, WIDTH)."""
-    return load(array, 2 * row), load(array, 2 * row + 1)
-
-
-@inline
-def store_pair(array: np.ndarray, row: int, z: Pair) -> None:
-    store(array, 2 * row, z[0])
-    store(array, 2 * row + 1, z[1])
-
-
-@inline
-def times(a: Pair, b: Pair) -> Pair:
-    return fms(a[1], b[1], a[0] * b[0]), fma(a[1], b[0], a[0] * b[1])
-
-
-@inline
-def times_plus(a: complex, b: Pair, c: Pair) -> Pair:
-    """a b + c."""
-    return fms(a.imag, b[1], fma(a.real, b[0], c[0])), fma(a.imag, b[0], fma(a.real, b[1], c[1]))
-
-
-@inline
-def pick(flag: Lanes, a: Pair, b: Pair) -> Pair:
-    return where(flag, a[0], b[0]), where(flag, a[1], b[1])
-
-
-@inline
-def shifted(z: Pair, by: int, fill: complex) -> Pair:
-    """Every lane moved up by a constant number of places, and `fill` in those left empty."""
-    return _shift(z[0], by, fill.real), _shift(z[1], by, fill.imag)

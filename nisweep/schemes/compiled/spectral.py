@@ -10,19 +10,21 @@ from nisweep.schemes.compiled.jit import inline, kernel
 from nisweep.schemes.compiled.lanes import (
     FLUSH_DENORMALS,
     WIDTH,
-    Pair,
-    aligned_zeros,
     evens,
-    in_rows,
-    load_pair,
     odds,
-    store_pair,
     swap_denormal_mode,
-    times,
     zip_high,
     zip_low,
 )
-from nisweep.schemes.compiled.rotation import Kick, kicks, rotate
+from nisweep.schemes.compiled.pairs import (
+    Pair,
+    aligned_zeros,
+    in_rows,
+    load_pair,
+    store_pair,
+    times,
+)
+from nisweep.schemes.compiled.rotation import Kick, by_intensity, by_potential, kicks
 from nisweep.schemes.scheme import Scheme
 
 
@@ -40,7 +42,8 @@ def _store_complex(rows: np.ndarray, row: int, z: Pair) -> None:
 @inline
 def _nonlinear(rows: np.ndarray, kick: Kick) -> None:
     for row in range(len(rows)):
-        _store_complex(rows, row, rotate(_load_complex(rows, row), kick, row))
+        u = by_potential(_load_complex(rows, row), kick, row)
+        _store_complex(rows, row, by_intensity(u, kick))
 
 
 @inline

@@ -1,0 +1,96 @@
+"""Complex vectors as pairs (real, imaginary) of lanes, and arrays of shape (rows, 2, WIDTH)."""
+
+import numpy as np
+
+from nisweep.schemes.compiled import lanes
+from nisweep.schemes.compiled.jit import inline
+from nisweep.schemes.compiled.lanes import WIDTH, Lanes, fma, fms
+
+Pair = tuple[Lanes, Lanes]
+
+
+def aligned_zeros(*shape: int) -> np.ndarray:
+    """Doubles that start on a cache line, so that no vector straddles two."""
+    size = int(np.prod(shape))
+    buffer = np.zeros(size + 8)
+    offset = -buffer.ctypes.data % 64 // 8
+    return buffer[offset : offset + size].reshape(shape)
+
+
+def in_rows(values: np.ndarray) -> np.ndarray:
+    """Consecutive complex values as rows, padded with zeros."""
+    padded = np.pad(values, (0, -values.size % WIDTH)).reshape(-1, WIDTH)
+    rows = aligned_zeros(len(padded), 2, WIDTH)
+    rows[:, 0], rows[:, 1] = padded.real, padded.imag
+    return rows
+
+
+@inline
+def load_pair(array: np.ndarray, row: int) -> Pair:
+    return lanes.load(array, 2 * row), lanes.load(array, 2 * row + 1)
+
+
+@inline
+def store_pair(array: np.ndarray, row: int, z: Pair) -> None:
+    lanes.store(array, 2 * row, z[0])
+    lanes.store(array, 2 * row + 1, z[1])
+
+
+@inline
+def zero() -> Pair:
+    return lanes.splat(0.0), lanes.splat(0.0)
+
+
+@inline
+def plus(a: Pair, b: Pair) -> Pair:
+    return a[0] + b[0], a[1] + b[1]
+
+
+@inline
+def negated(z: Pair) -> Pair:
+    return z[0] * -1.0, z[1] * -1.0
+
+
+@inline
+def times(a: Pair, b: Pair) -> Pair:
+    return fms(a[1], b[1], a[0] * b[0]), fma(a[1], b[0], a[0] * b[1])
+
+
+@inline
+def times_plus(a: Pair, b: Pair, c: Pair) -> Pair:
+    """a b + c."""
+    return fms(a[1], b[1], fma(a[0], b[0], c[0])), fma(a[1], b[0], fma(a[0], b[1], c[1]))
+
+
+@inline
+def scaled(a: complex, b: Pair) -> Pair:
+    return times((a.real, a.imag), b)
+
+
+@inline
+def scaled_plus(a: complex, b: Pair, c: Pair) -> Pair:
+    return times_plus((a.real, a.imag), b, c)
+
+
+@inline
+def masked(z: Pair, keep: Lanes) -> Pair:
+    return lanes.where(keep, z[0], 0.0), lanes.where(keep, z[1], 0.0)
+
+
+@inline
+def shifted(z: Pair, by: int, fill: complex) -> Pair:
+    return lanes.shift(z[0], by, fill.real), lanes.shift(z[1], by, fill.imag)
+
+
+@inline
+def rolled(z: Pair, by: int) -> Pair:
+    return lanes.roll(z[0], by), lanes.roll(z[1], by)
+
+
+@inline
+def halves(a: Pair, b: Pair) -> tuple[Pair, Pair]:
+    """The first halves of a and b side by side, and their second halves. It is its own inverse."""
+    return (
+        (lanes.firsts(a[0], b[0]), lanes.firsts(a[1], b[1])),
+        (lanes.seconds(a[0], b[0]), lanes.seconds(a[1], b[1])),
+    )

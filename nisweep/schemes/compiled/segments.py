@@ -1,0 +1,97 @@
+"""The grid cut into 16 segments, one for each SIMD lane, and the waves that pass between them.
+
+A source makes a field that falls by the factor rho from one point to the next. So a segment sends
+the others only two amplitudes, one from each end, and receives two.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nisweep.schemes.compiled.jit import inline
+from nisweep.schemes.compiled.lanes import WIDTH, lane
+from nisweep.schemes.compiled.pairs import (
+    Pair,
+    in_rows,
+    load_pair,
+    rolled,
+    scaled_plus,
+    shifted,
+    times,
+    times_plus,
+)
+
+# Lane 0 holds this segment, so the first half of the lanes holds the middle half of the grid.
+_FIRST = WIDTH // 4
+_BACK = -_FIRST
+
+
+def lengths(size: int) -> np.ndarray:
+    """By segment: its number of points."""
+    return size // WIDTH + (np.arange(WIDTH) < size % WIDTH)
+
+
+def slots(size: int) -> np.ndarray:
+    """By point: where its real part lies in an array of shape (rows, 2, WIDTH)."""
+    counts = lengths(size)
+    segment = np.repeat(np.arange(WIDTH), counts)
+    row = np.arange(size) - (np.cumsum(counts) - counts)[segment]
+    return 2 * WIDTH * row + (segment - _FIRST) % WIDTH
+
+
+class Links(NamedTuple):
+    decay: np.ndarray  # rho^(length of 1, 2, 4, 8 or all segments ending, or starting, at each)
+    stretch: np.ndarray  # rho^-(empty rows of each segment)
+    closure: np.ndarray  # from what leaves the grid at its two ends to what enters there
+
+
+def links(rho: np.clongdouble, size: int, rows: int, boundary: str) -> Links:
+    counts = lengths(size)
+    across = rho**counts
+    decay = [
+        [np.prod(side[:span]) for side in sides]
+        for span in (1, 2, 4, 8, WIDTH)
+        for sides in ([across[n::-1] for n in range(WIDTH)], [across[n:] for n in range(WIDTH)])
+    ]
+    whole = np.prod(across)
+    if boundary == "periodic":
+        closure = np.eye(2) / (1 - whole)
+    else:
+        mirror = -rho if boundary == "dirichlet" else 1
+        echo = mirror * whole
+        closure = mirror / (1 - echo**2) * np.array([[echo, rho], [1 / rho, echo]])
+    return Links(
+        decay=in_rows(np.array(decay, complex).ravel()),
+        stretch=in_rows((rho ** (counts - rows)).astype(complex)),
+        closure=closure.astype(complex),
+    )
+
+
+@inline
+def _carry(links: Links, stage: int, up: int, down: int, f: Pair, b: Pair) -> tuple[Pair, Pair]:
+    return (
+        times_plus(load_pair(links.decay, 2 * stage), shifted(f, up, 0j), f),
+        times_plus(load_pair(links.decay, 2 * stage + 1), shifted(b, down, 0j), b),
+    )
+
+
+@inline
+def exchange(links: Links, rightward: Pair, leftward: Pair) -> tuple[Pair, Pair]:
+    """From the waves that leave each segment to those that enter it, going the same way.
+
+    A segment's left end is its first row, and its right end the row after the array's last.
+    Waves are carried across 1, 2, 4 and 8 segments in turn, which reaches all the others.
+    """
+    stretch = load_pair(links.stretch, 0)
+    f, b = times(stretch, rolled(rightward, _FIRST)), rolled(leftward, _FIRST)
+    f, b = _carry(links, 0, 1, -1, f, b)
+    f, b = _carry(links, 1, 2, -2, f, b)
+    f, b = _carry(links, 2, 4, -4, f, b)
+    f, b = _carry(links, 3, 8, -8, f, b)
+    whole_f = complex(lane(f[0], WIDTH - 1), lane(f[1], WIDTH - 1))
+    whole_b = complex(lane(b[0], 0), lane(b[1], 0))
+    from_left = links.closure[0, 0] * whole_f + links.closure[0, 1] * whole_b
+    from_right = links.closure[1, 0] * whole_f + links.closure[1, 1] * whole_b
+    f = shifted(scaled_plus(from_left, load_pair(links.decay, 8), f), 1, from_left)
+    b = shifted(scaled_plus(from_right, load_pair(links.decay, 9), b), -1, from_right)
+    return rolled(f, _BACK), rolled(times(stretch, b), _BACK)
