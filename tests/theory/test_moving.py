@@ -31,13 +31,26 @@ def test_half_traces(mu):
     assert SOLITON.box_half_trace(np.array([mu]))[0] == pytest.approx(box, abs=1e-6)
 
 
+def long_linear_stage(**values):
+    """Many pairs of waves grow almost equally fast, and less noise gives the best time to win."""
+    return nisweep.simulate(**values, t_end=12000, noise=1e-13, stop_amplification=1e10)
+
+
 @pytest.mark.parametrize(
     "values",
-    [{"S": 1.885, "C": C} for C in (0.7, 0.8, 0.9, 1, 1.1, 1.25, 1.4, 1.5)]
+    [{"S": 1.885, "C": tenths / 10} for tenths in range(7, 16)]
     + [{"S": -1.885, "C": 1}, {"S": 1.5, "C": 1, "beta": 0.7, "gamma": -1, "A": 1.2}],
 )
 def test_true_profile_within_five_percent_of_simulation(values):
-    run = nisweep.simulate(**values, t_end=8000, stop_amplification=1e7)
+    run = long_linear_stage(**values)
     theory = nisweep.modes(**values)
     assert theory.growth_rate.item() == pytest.approx(run.growth_rate.item(), rel=0.05)
     assert theory.peak_wavenumber.item() == pytest.approx(run.peak_wavenumber.item(), rel=0.05)
+
+
+def test_error_on_a_riser_of_the_staircase_falls_as_dx_squared():
+    def error(N):
+        values = {"S": 1.885, "C": 1.028, "N": N}
+        return long_linear_stage(**values).growth_rate - nisweep.modes(**values).growth_rate
+
+    assert error(1024) > 2.5 * error(2048) > 0
