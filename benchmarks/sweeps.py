@@ -19,7 +19,7 @@ from nisweep.sweep.plan import make_plan
 from nisweep.sweep.settings import ClusterSettings
 from nisweep.tasks.registry import compute
 
-LONG = {"C": 0.9, "t_end": 10_000, "seed": range(90)}
+LONG = {"C": 0.9, "t_end": 10_000}
 SHORT = {"C": 0.1, "N": 256, "t_end": 0.5}
 
 
@@ -39,8 +39,8 @@ def _run(sweep: dict[str, Any], client: Any) -> tuple[float, float, int]:
         return seconds, cpu, sum(path.is_file() for path in Path(folder).rglob("*"))
 
 
-def _bare_seconds(count: int = 2000) -> float:
-    points = make_plan(load(SHORT | {"seed": range(count)})).points
+def _bare_seconds(sweep: dict[str, Any], count: int = 2000) -> float:
+    points = make_plan(load(sweep | {"seed": range(count)})).points
     compute(points[0])
     start = time.perf_counter()
     for point in points:
@@ -54,8 +54,9 @@ def _peak_megabytes() -> float:
 
 def two_workers() -> None:
     with _warm_client(1) as single, _warm_client(2) as double:
+        minute = LONG | {"seed": range(round(60 / _bare_seconds(LONG, 10)))}
         clients = {"one worker, s": single, "two, s": double}
-        seconds = best_seconds({k: partial(_run, LONG, c) for k, c in clients.items()}, rounds=2)
+        seconds = best_seconds({k: partial(_run, minute, c) for k, c in clients.items()}, rounds=2)
     one, two = seconds.values()
     print_table("Two workers", [*seconds, "times as fast"], [[one, two, one / two]])
 
@@ -64,9 +65,9 @@ def short_points() -> None:
     rows = []
     with _warm_client(1) as client:
         for count in (10_000, 100_000):
-            before = _bare_seconds()
+            before = _bare_seconds(SHORT)
             seconds, cpu, files = _run(SHORT | {"seed": range(count)}, client)
-            each, bare = 1e3 * seconds / count, 500 * (before + _bare_seconds())
+            each, bare = 1e3 * seconds / count, 500 * (before + _bare_seconds(SHORT))
             driver = 1e3 * cpu / count, _peak_megabytes()
             rows.append([count, each, bare, each - bare, *driver, files])
     header = ["ms a point", "bare, ms", "overhead, ms", "driver's CPU, ms", "driver, MB", "files"]

@@ -27,7 +27,7 @@ class Task:
 
 
 def _stepping_seconds(p: Parameters) -> float:
-    nanoseconds = 45 if p.engine == "numpy" else 6 if p.dispersion == "spectral" else 1.7
+    nanoseconds = 45 if p.engine == "numpy" else 6 if p.dispersion == "spectral" else 1.2
     overhead = 30e-6 if p.engine == "numpy" else 1e-7
     samples = min(p.steps, p.samples + 50)
     return 1e-3 + p.steps * (p.N * nanoseconds * 1e-9 + overhead) + samples * p.N * 2e-8
