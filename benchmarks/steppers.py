@@ -115,7 +115,7 @@ def variants() -> None:
     contenders = {name: partial(_ours, **run) for name, run in runs.items()}
     seconds = best_seconds(contenders | {"limit": partial(_multiply_adds, 10**7, 0.5)}, 5)
     cost = {name: 1e9 * seconds[name] / run["N"] / run["steps"] for name, run in runs.items()}
-    cost["22 operations at the core's peak rate"] = 22e9 * seconds["limit"] / (6e7 * WIDTH)
+    cost["22 multiply-adds at the core's peak rate"] = 22e9 * seconds["limit"] / (6e7 * WIDTH)
     rows = ([name, value, value / cost["N = 1024"]] for name, value in cost.items())
     print_table("Crank-Nicolson variants", ["", "ns per point-step", "over N = 1024"], rows)
 
