@@ -138,26 +138,17 @@ def lane(_: Any, a: Any, index: Any) -> Any:
 
 @intrinsic(prefer_literal=True)
 def shift(_: Any, a: Any, by: Any, fill: Any) -> Any:
-    """Every lane moved up by a constant number of places, and `fill` in those left empty."""
+    """Every lane moved up by a constant number of places, with `fill`'s last lanes behind them.
+
+    A negative number moves them down, and brings in `fill`'s first lanes.
+    """
 
     def emit(builder: Any, x: Any, __: Any, filler: Any) -> Any:
         sources = (n - by.literal_value for n in range(WIDTH))
-        return _shuffle(builder, x, filler, [n if 0 <= n < WIDTH else WIDTH for n in sources])
+        return _shuffle(builder, x, filler, [n % (2 * WIDTH) for n in sources])
 
     if isinstance(by, types.IntegerLiteral):
         return _lanes(a, by, fill), _lanewise(emit)
-    return None
-
-
-@intrinsic(prefer_literal=True)
-def roll(_: Any, a: Any, by: Any) -> Any:
-    """Every lane moved up by a constant number of places, in a ring."""
-
-    def emit(builder: Any, x: Any, __: Any) -> Any:
-        return _shuffle(builder, x, x, [(n - by.literal_value) % WIDTH for n in range(WIDTH)])
-
-    if isinstance(by, types.IntegerLiteral):
-        return _lanes(a, by), _lanewise(emit)
     return None
 
 

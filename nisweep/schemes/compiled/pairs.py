@@ -84,7 +84,7 @@ def shifted(z: Pair, by: int, fill: complex) -> Pair:
 
 @inline
 def rolled(z: Pair, by: int) -> Pair:
-    return lanes.roll(z[0], by), lanes.roll(z[1], by)
+    return lanes.shift(z[0], by, z[0]), lanes.shift(z[1], by, z[1])
 
 
 @inline
