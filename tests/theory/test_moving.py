@@ -38,7 +38,7 @@ def long_linear_stage(**values):
 
 @pytest.mark.parametrize(
     "values",
-    [{"S": 1.885, "C": tenths / 10} for tenths in range(7, 16)]
+    [{"S": 1.885, "C": C} for C in (0.7, 0.8, 0.9, 1, 1.1, 1.2, 1.25, 1.3, 1.4, 1.5)]
     + [{"S": -1.885, "C": 1}, {"S": 1.5, "C": 1, "beta": 0.7, "gamma": -1, "A": 1.2}],
 )
 def test_true_profile_within_five_percent_of_simulation(values):
