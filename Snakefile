@@ -5,16 +5,10 @@
 # A target is a section (standing), a figure (fig03), a table (table1), claims, report, or the name
 # of a sweep listed in the config.
 
-from pathlib import Path
-
 from nisweep.pipeline import shared_cluster
 from nisweep.pipeline.blueprint import read_blueprint
 
-BLUEPRINT = read_blueprint(
-    config,
-    files=[Path(file) for file in workflow.overwrite_configfiles],
-    is_module=workflow.snakefile != workflow.main_snakefile,
-)
+BLUEPRINT = read_blueprint(config, workflow)
 
 
 report: "workflow/report/workflow.rst"
@@ -32,6 +26,10 @@ rule all:
         BLUEPRINT.everything(),
         "results/claims.csv",
         "results/report.html",
+
+
+onstart:
+    shared_cluster.warn_if_on_login_node(workflow.non_local_exec)
 
 
 onsuccess:

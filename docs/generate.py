@@ -15,6 +15,8 @@ from nisweep import limits
 from nisweep.pipeline.config import Config
 from nisweep.problem.parameters import Parameters
 from nisweep.sweep.settings import ClusterSettings, Jobqueue
+from nisweep.tasks.methods import SEAL, numerical_digest
+from nisweep.tasks.registry import TASKS
 from nisweep.tasks.variables import VARIABLES
 
 ROOT = Path(__file__).parents[1]
@@ -99,7 +101,8 @@ def generated(claims: Path | None = None) -> dict[Path, str]:
     }
     schema = json.dumps(Config.model_json_schema(), indent=2) + "\n"
     files = {ROOT / page: _filled(ROOT / page, blocks) for page, blocks in pages.items()}
-    return files | {ROOT / "workflow/schemas/config.schema.json": schema}
+    seal = json.dumps({task: numerical_digest(task) for task in TASKS}, indent=2) + "\n"
+    return files | {ROOT / "workflow/schemas/config.schema.json": schema, SEAL: seal}
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Digests of nisweep's own source, by which stored results notice a changed method."""
+"""Digests of nisweep's own source, by which stored results notice edited code."""
 
 import hashlib
 import re
@@ -6,23 +6,33 @@ from functools import cache
 from pathlib import Path
 
 PACKAGE = Path(__file__).parent
-_PROSE = re.compile(r'^ *r?""".*?"""$|^ *#[^\n]*|  # [^\n]*', re.MULTILINE | re.DOTALL)
+_TEXT = re.compile(r'^ *r?""".*?"""$|f?"(?:[^"\\\n]|\\.)*"|#[^\n]*', re.MULTILINE | re.DOTALL)
+_COMMENT = re.compile(r'^ *r?""".*?"""$|^ *#[^\n]*|  # [^\n]*', re.MULTILINE | re.DOTALL)
 
 
 def digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
 
 
-def _code(path: Path) -> list[str]:
-    """The lines that can change a result: no docstring, comment or blank line."""
-    lines = _PROSE.sub("", path.read_text(encoding="utf-8")).splitlines()
-    return [line for line in lines if line.strip()]
+def _lines(source: str) -> list[str]:
+    return [line.rstrip() for line in source.splitlines() if line.strip()]
+
+
+def numerical_lines(source: str) -> list[str]:
+    """The lines that can change a number. A string with a space in it is a message."""
+    return _lines(_TEXT.sub(lambda text: text[0] * bool(re.match(r'f?"\S*"$', text[0])), source))
+
+
+@cache
+def sources(*places: str) -> dict[str, str]:
+    """The text of the given files and folders of the package, by path."""
+    files = []
+    for place in map(PACKAGE.joinpath, places):
+        files += sorted(place.rglob("*.py")) if place.is_dir() else [place]
+    return {f.relative_to(PACKAGE).as_posix(): f.read_text(encoding="utf-8") for f in files}
 
 
 @cache
 def source_digest(*places: str) -> str:
-    """One digest of the given files and folders of the package."""
-    files = []
-    for place in map(PACKAGE.joinpath, places):
-        files += sorted(place.rglob("*.py")) if place.is_dir() else [place]
-    return digest(*map(_code, files))
+    """One digest of the given files and folders, less their comments and docstrings."""
+    return digest(*(_lines(_COMMENT.sub("", text)) for text in sources(*places).values()))

@@ -86,6 +86,9 @@ def run(
     scheduler: Scheduler = None,
     scheduler_file: SchedulerFile = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Only say what would run.")] = False,
+    method: Annotated[
+        str | None, Option(help="Only lay out the points that this earlier method computed.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Run a sweep, computing only the points that the store lacks."""
@@ -102,7 +105,7 @@ def run(
     from nisweep.sweep.run import run_jobs
     from nisweep.sweep.store import Store
 
-    job = Job(make_plan(sweep), Store(output))
+    job = Job(make_plan(sweep, method), Store(output))
     if dry_run:
         estimate = job.estimate()
         print(json.dumps(estimate) if as_json else messages.estimate(estimate, sweep.searched))

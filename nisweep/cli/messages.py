@@ -15,6 +15,7 @@ def summary(counts: dict[str, int], store: str) -> str:
 
 def estimate(found: dict[str, Any], searched: bool) -> str:
     text = f"{found['to_compute']} points would run, and {found['reused']} would be reused."
+    text = "".join(f"{note}\n" for note in found["renewals"]) + text
     if not found["to_compute"]:
         return text
     duration = timedelta(seconds=max(1, round(found["cpu_seconds"])))
@@ -29,6 +30,10 @@ def status(found: dict[str, Any], store: str) -> str:
         f"{store}: {found['task']} over {axes}",
         f"{found['done']} done, {found['missing']} missing, {found['failed']} failed",
     ]
+    lines += found["renewals"]
+    if len(found["methods"]) > 1:
+        held = (f"{count} of method {name}" for name, count in found["methods"].items())
+        lines.append(f"The store holds points of several methods: {', '.join(held)}.")
     if found["missing"]:
         lines.append("Missing points belong to a run that is under way or was stopped.")
     if kept := found["kept_from_earlier_sweeps"]:

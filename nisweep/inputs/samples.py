@@ -15,6 +15,8 @@ from nisweep.errors import InputError, blaming
 from nisweep.inputs.table import read_table
 from nisweep.inputs.text import decode, read_bytes
 
+MATLAB_NUMBERS = ("double", "single", *(f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64)))
+
 
 @dataclass(frozen=True)
 class Samples:
@@ -112,7 +114,9 @@ def _binary_arrays(suffix: str, data: bytes) -> dict[str, np.ndarray]:
     else:
         from scipy.io import loadmat, whosmat
 
-        listed = [entry for entry in whosmat(stream) if entry[2] not in ("cell", "struct", "char")]
+        listed = [
+            e for e in whosmat(stream) if e[2] in MATLAB_NUMBERS and not e[0].startswith("__")
+        ]
         size = sum(8 * int(np.prod(shape, dtype=float)) for _, shape, _ in listed)
     if size > limits.DATA_FILE_BYTES:
         raise InputError(f"unpacks to more than {limits.DATA_FILE_BYTES // 2**20} MiB")

@@ -1,11 +1,10 @@
 """The pulse's own spectrum, and whether the grid holds it."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from nisweep.measure.bins import Bins
 from nisweep.measure.growth import UNSTABLE
+from nisweep.memo import remembered
 from nisweep.problem.background import Background
 from nisweep.schemes.engines import fields_at, start
 from nisweep.schemes.scheme import Scheme
@@ -32,7 +31,7 @@ def own_spectrum(scheme: Scheme, engine: str, most_steps: int) -> np.ndarray:
     return largest
 
 
-@lru_cache(maxsize=16)
+@remembered
 def settled_spectrum(background: Background, engine: str) -> np.ndarray:
     """The field's own spectrum at a small time step, relative to its peak."""
     scheme = Scheme(background, _FINE_STEP / background.natural_rate, splitting="strang")
@@ -40,7 +39,7 @@ def settled_spectrum(background: Background, engine: str) -> np.ndarray:
     return spectrum / spectrum.max()
 
 
-@lru_cache(maxsize=16)
+@remembered
 def resolution(background: Background, engine: str) -> tuple[bool, float]:
     """Whether the grid resolves the field, and the tail: its spectrum in the grid's upper half."""
     bins = Bins(background.grid)

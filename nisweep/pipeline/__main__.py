@@ -10,7 +10,7 @@ from nisweep.cli.guard import guarded
 from nisweep.errors import SweepError
 
 
-def _run_sweeps(sweeps: list[Any], markers: list[Path], cores: str) -> None:
+def _run_sweeps(sweeps: list[Any], markers: list[Path]) -> None:
     from nisweep.pipeline import shared_cluster
     from nisweep.sweep.job import Job
     from nisweep.sweep.plan import make_plan
@@ -19,7 +19,7 @@ def _run_sweeps(sweeps: list[Any], markers: list[Path], cores: str) -> None:
 
     pairs = zip(sweeps, markers, strict=True)
     jobs = [Job(make_plan(sweep), Store(marker.parents[1])) for sweep, marker in pairs]
-    summaries = run_jobs(jobs, shared_cluster.accept(int(cores)))
+    summaries = run_jobs(jobs, shared_cluster.accept())
     for job, summary in zip(jobs, summaries, strict=True):
         print(job.store.name, json.dumps(vars(summary)))
     if failed := [job.store.name for job, s in zip(jobs, summaries, strict=True) if s.failed]:
@@ -34,12 +34,12 @@ def main(job: str, arguments: list[str], outputs: list[Path]) -> None:
     if job == "paper_sweeps":
         from nisweep.pipeline.catalogue import paper_sweeps
 
-        section, preset, cores = arguments
-        _run_sweeps([s.sweep for s in paper_sweeps(section, preset).values()], outputs, cores)
+        section, preset = arguments
+        _run_sweeps([s.sweep for s in paper_sweeps(section, preset).values()], outputs)
     elif job == "user_sweep":
         from nisweep.sweep.definition import load
 
-        _run_sweeps([load(arguments[0])], outputs, arguments[1])
+        _run_sweeps([load(arguments[0])], outputs)
     elif job == "report":
         from nisweep.pipeline.report import write_report
 

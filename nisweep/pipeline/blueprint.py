@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from snakemake_interface_common.exceptions import WorkflowError
+
 from nisweep.errors import InputError
 from nisweep.fingerprint import digest, source_digest
 from nisweep.paper import SECTION_NAMES, load_section
@@ -16,9 +18,8 @@ from nisweep.pipeline.catalogue import paper_sweeps
 from nisweep.pipeline.config import Config, load_config, target_name
 from nisweep.pipeline.places import REPORT_TEMPLATE
 from nisweep.sweep.definition import Sweep, load
+from nisweep.sweep.settings import available_cores
 
-# `nisweep paper` passes its config here, since --config would turn nested values into strings.
-CONFIG_VARIABLE = "NISWEEP_WORKFLOW_CONFIG"
 _OTHER_TARGETS = ("all", "claims", "report", "user_sweeps")
 _SHARED_CODE = (
     "paper/stored.py",
@@ -95,17 +96,22 @@ class Blueprint:
         return [file for name in self.markers for file in self.products(name)]
 
 
-def read_blueprint(config: Mapping[str, Any], files: list[Path], is_module: bool) -> Blueprint:
-    """Snakemake's own YAML reader drops duplicate keys, so config files are read here as well."""
-    default = Path("config/config.yaml")
-    sources = [] if is_module else [default] * default.exists() + files
+def read_blueprint(config: Mapping[str, Any], workflow: Any) -> Blueprint:
+    """Snakemake reads YAML 1.1, where 12:00:00 is a number, so config files are read here anew."""
+    sources, default = [], Path("config/config.yaml")
+    if workflow.snakefile == workflow.main_snakefile:  # and not a module of another workflow
+        sources = [default] * default.exists() + list(map(Path, workflow.overwrite_configfiles))
+        config = workflow.config_settings.config
     try:
-        passed = json.loads(os.environ.get(CONFIG_VARIABLE, "{}"))
-        blueprint = Blueprint(load_config(sources, passed | dict(config)))
+        blueprint = Blueprint(load_config(sources, config))
     except InputError as error:
         print(f"nisweep: error: {error}", file=sys.stderr)
         raise SystemExit(2) from None
-    # Not a param, or a moved environment would put every result out of date.
+    # Not params, or a moved environment would put every result out of date.
     os.environ["NISWEEP_PYTHON"] = sys.executable
-    shared_cluster.offer(blueprint.config.cluster)
+    try:
+        cores = workflow.cores
+    except WorkflowError:  # an executor needs no --cores
+        cores = available_cores()
+    shared_cluster.offer(blueprint.config.cluster, cores)
     return blueprint

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 from nisweep.errors import InputError
-from nisweep.pipeline.blueprint import CONFIG_VARIABLE, Blueprint
+from nisweep.pipeline.blueprint import Blueprint
 from nisweep.pipeline.config import load_config
 from nisweep.pipeline.places import SNAKEFILE
 from nisweep.sweep.settings import available_cores
@@ -51,5 +51,8 @@ def launch(
 
     command = [sys.executable, "-m", "snakemake", "--snakefile", str(SNAKEFILE)]
     command += ["--nolock", "--rerun-incomplete"]
-    command += ["--directory", str(directory), "--cores", str(cores or available_cores()), *extra]
-    os.execve(sys.executable, command, os.environ | {CONFIG_VARIABLE: json.dumps(values)})
+    # A file, since --config turns nested values into strings and a job may not get the environment.
+    passed = directory.resolve() / ".snakemake" / "nisweep-config.json"
+    passed.write_text(json.dumps(values), encoding="utf-8")
+    command += ["--configfile", str(passed), "--directory", str(directory)]
+    os.execv(sys.executable, [*command, "--cores", str(cores or available_cores()), *extra])

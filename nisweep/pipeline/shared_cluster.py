@@ -6,6 +6,7 @@ cluster makes no result out of date.
 
 import json
 import os
+import sys
 import tempfile
 import uuid
 from pathlib import Path
@@ -17,23 +18,36 @@ from nisweep.sweep.settings import ClusterSettings
 _VARIABLE = "NISWEEP_WORKFLOW_CLUSTER"
 
 
-def offer(settings: ClusterSettings) -> None:
+def offer(settings: ClusterSettings, cores: int) -> None:
     """Called by Snakemake's own process, which then owns the cluster."""
+    if not (settings.is_external or settings.jobqueue):
+        settings = ClusterSettings(workers=min(settings.workers or cores, cores))
     folder = Path(tempfile.gettempdir(), f"nisweep-{uuid.uuid4().hex}")
     offered = {"settings": settings.model_dump(), "folder": str(folder), "owner": os.getpid()}
     os.environ[_VARIABLE] = json.dumps(offered)
 
 
+def _offered() -> Any:
+    return json.loads(os.environ[_VARIABLE])
+
+
+def warn_if_on_login_node(has_executor: bool) -> None:
+    if has_executor and (workers := _offered()["settings"]["workers"]):
+        print(
+            f"nisweep: warning: the executor takes only reductions and figures. Sweeps run on "
+            f"this node, with {workers} workers; to move them, set `cluster` in the config",
+            file=sys.stderr,
+        )
+
+
 def withdraw() -> None:
-    keeper.stop(Path(json.loads(os.environ[_VARIABLE])["folder"]))
+    keeper.stop(Path(_offered()["folder"]))
 
 
-def accept(cores: int) -> Any:
+def accept() -> Any:
     from nisweep.sweep.cluster import Cluster
 
-    offered = json.loads(os.environ[_VARIABLE])
+    offered = _offered()
     keeper.exit_with(offered["owner"])
     settings = ClusterSettings(**offered["settings"])
-    if not (settings.is_external or settings.jobqueue):
-        settings = ClusterSettings(workers=min(settings.workers or cores, cores))
     return Cluster(settings, shared=(Path(offered["folder"]), offered["owner"]))

@@ -1,7 +1,7 @@
 """Parameters turned into arrays: the equation and its initial field, whatever the time step."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from nisweep.errors import InputError, blaming, suggestion
 from nisweep.inputs import formula
 from nisweep.inputs.samples import Samples
+from nisweep.memo import remembered
 from nisweep.problem.exact import soliton_profile
 from nisweep.problem.grid import Grid
 from nisweep.problem.parameters import NAMED_STATES, Parameters
@@ -88,7 +89,7 @@ def background(parameters: Parameters) -> Background:
     return _build(recipe(parameters))
 
 
-@lru_cache(maxsize=16)
+@remembered
 def _build(r: Recipe) -> Background:
     grid = Grid(r.N, r.L, r.boundary)
     with blaming("potential"):

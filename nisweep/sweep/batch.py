@@ -3,6 +3,7 @@
 import time
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
@@ -10,6 +11,7 @@ from pathlib import Path
 from nisweep import __version__
 from nisweep.errors import SweepError
 from nisweep.fingerprint import source_digest
+from nisweep.memo import forget_if_large
 from nisweep.problem.parameters import Parameters
 from nisweep.problem.resample import ProfileWarning
 from nisweep.sweep import parts
@@ -17,10 +19,11 @@ from nisweep.sweep.store import Store
 from nisweep.tasks.registry import TASKS, compute, failure
 from nisweep.tasks.variables import Result
 
-# A part costs about 0.05 s to write and read back; a kill loses at most a batch's unwritten points.
+# A kill loses at most a batch's unwritten points.
 _SHORTEST, _LONGEST, _FLUSH_SECONDS = 0.5, 2.0, 4.0
 _MOST_POINTS, _MOST_VALUES = 500, 2**20
-Part = tuple[str, bytes | None]  # the content travels only if the worker cannot see the store
+Entries = dict[str, parts.Entry]
+Part = tuple[Entries, bytes | None]  # the content travels only if the worker could not store it
 
 
 def build_id() -> str:
@@ -81,8 +84,8 @@ def sees_store(folder: Path, token: str) -> bool:
         return False
 
 
-def written_parts(batch: Batch) -> list[Path]:
-    return sorted(batch.folder.glob(f"{batch.name}-*.zip"))
+def written_parts(batch: Batch) -> list[Entries]:
+    return [parts.entries(p.name, p) for p in sorted(batch.folder.glob(f"{batch.name}-*.zip"))]
 
 
 def _attempt(point: Parameters) -> Result:
@@ -90,6 +93,18 @@ def _attempt(point: Parameters) -> Result:
         return compute(point)
     except Exception as error:
         return failure("failed", f"{type(error).__name__}: {error}"[:500])
+    finally:
+        forget_if_large(point.N)
+
+
+def _save(batch: Batch, finished: list[tuple[str, Parameters, Result]], shared: bool) -> Part:
+    name, content = parts.pack(batch.name, finished)
+    entries = parts.entries(name, content)
+    with suppress(OSError):  # a read-only view; if the disk is full, the client finds that too
+        if shared:
+            parts.write_atomically(batch.folder / name, content)
+            return entries, None
+    return entries, content
 
 
 def run_batch(batch: Batch) -> list[Part]:
@@ -99,17 +114,14 @@ def run_batch(batch: Batch) -> list[Part]:
     warnings.filterwarnings("ignore", category=ProfileWarning)  # the client has shown them
     shared = sees_store(batch.folder, batch.token)
     earlier = written_parts(batch) if shared else []
-    done = {key for path in earlier for key in parts.entries(path)}
-    produced: list[Part] = [(path.name, None) for path in earlier]
+    done = {key for entries in earlier for key in entries}
+    produced: list[Part] = [(entries, None) for entries in earlier]
     remaining = [key for key in batch.points if key not in done]
     finished, flushed = [], time.monotonic()
     for key in remaining:
         finished.append((key, batch.points[key], _attempt(batch.points[key])))
         if key == remaining[-1] or time.monotonic() - flushed > _FLUSH_SECONDS:
-            name, content = parts.pack(batch.name, finished)
-            if shared:
-                parts.write_atomically(batch.folder / name, content)
-            produced.append((name, None if shared else content))
+            produced.append(_save(batch, finished, shared))
             finished, flushed = [], time.monotonic()
             # Another token means that this sweep was abandoned and a later one has the store.
             if shared and not sees_store(batch.folder, batch.token):

@@ -3,20 +3,18 @@
 import math
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterator
 from contextlib import ExitStack
 from itertools import product
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
-import xarray as xr
-import zarr
 
 from nisweep.problem.grid import Grid
 from nisweep.problem.parameters import Parameters
 from nisweep.sweep import parts
 from nisweep.sweep.parts import Entry
+from nisweep.sweep.zarr2 import Writer, blank
 from nisweep.tasks.variables import VARIABLES
 
 _CHUNK_BYTES = 8 * 2**20
@@ -24,28 +22,21 @@ _CAUSE_LENGTH = 120  # every cell is as wide as the widest; `nisweep status` has
 Axes = dict[str, list[Any]]
 
 
-def _slabs(shape: tuple[int, ...], cell_bytes: int) -> tuple[tuple[int, ...], Iterator[Any]]:
-    """A chunk shape that is contiguous in row-major order, and the index of each chunk."""
+def _chunk_shape(shape: tuple[int, ...], cell_bytes: int) -> tuple[int, ...]:
+    """Contiguous in row-major order, so that the chunks follow one another in a file."""
     chunks, room = [], max(1, _CHUNK_BYTES // max(cell_bytes, 1))
     for length in reversed(shape):
         chunks.append(max(1, min(length, room)))
         room //= length
-    chunks.reverse()
-    cuts = [
-        [slice(start, min(start + chunk, length)) for start in range(0, length, chunk)]
-        for length, chunk in zip(shape, chunks, strict=True)
-    ]
-    return tuple(chunks), product(*cuts)
+    return tuple(reversed(chunks))
 
 
 class _Spool:
     """One variable's cells, gathered in any order and then written a chunk at a time."""
 
-    def __init__(self, file: IO[bytes], axes: Axes, name: str, cell: list[int], dtype: Any) -> None:
-        self.file, self.axes, self.name = file, axes, name
-        self.empty = parts.blank(cell, dtype)
-        self.shape = tuple(map(len, axes.values()))
-        self.present = np.zeros(self.shape, bool)
+    def __init__(self, file: IO[bytes], axes: Axes, cell: list[int], dtype: Any) -> None:
+        self.file, self.axes, self.empty = file, axes, blank(cell, dtype)
+        self.present = np.zeros(tuple(map(len, axes.values())), bool)
 
     def put(self, position: int, value: np.ndarray) -> None:
         cell = self.empty.copy()
@@ -55,64 +46,73 @@ class _Spool:
         self.file.write(cell.tobytes())
         self.present.flat[position] = True
 
-    def write(self, group: zarr.Group) -> None:
-        chunks, slabs = _slabs(self.shape, self.empty.nbytes)
-        array = group.create_array(
-            self.name,
-            shape=self.shape + self.empty.shape,
-            chunks=chunks + self.empty.shape,
-            dtype=self.empty.dtype,
-            fill_value=self.empty.flat[0],
-            attributes={
-                "_ARRAY_DIMENSIONS": [*self.axes, *parts.stored_dims(self.name)],
-                "long_name": VARIABLES[self.name].long_name,
-            },
-        )
+    def _next_chunk(self, index: tuple[slice, ...]) -> np.ndarray:
+        present = self.present[index[: self.present.ndim]]
+        block = np.empty(present.shape + self.empty.shape, self.empty.dtype)
+        data = np.frombuffer(self.file.read(block.nbytes), block.dtype)
+        block.reshape(-1)[: data.size] = data
+        block[~present] = self.empty
+        return block
+
+    def write(self, writer: Writer, group: str, name: str) -> None:
+        shape, cell = self.present.shape, self.empty.shape
+        chunk = np.broadcast_to(self.empty, _chunk_shape(shape, self.empty.nbytes) + cell)
+        dims = [*self.axes, *parts.stored_dims(name, len(cell))]
         self.file.seek(0)
-        for slab in slabs:
-            present = self.present[slab]
-            block = np.empty(present.shape + self.empty.shape, self.empty.dtype)
-            data = np.frombuffer(self.file.read(block.nbytes), block.dtype)
-            block.reshape(-1)[: data.size] = data
-            block[~present] = self.empty
-            array[slab] = block
+        long_name = VARIABLES[name].long_name
+        writer.chunked(f"{group}/{name}", dims, long_name, shape + cell, chunk, self._next_chunk)
 
 
-def _coordinates(axes: Axes) -> dict[str, Any]:
-    fields = Parameters.model_fields
-    return {name: (name, v, {"long_name": fields[name].description}) for name, v in axes.items()}
+def _open_group(writer: Writer, group: str, axes: Axes, attrs: dict[str, Any]) -> None:
+    writer.group(group, attrs)
+    for name, values in axes.items():
+        field = Parameters.model_fields.get(name)
+        writer.array(f"{group}/{name}", [name], str((field and field.description) or name), values)
 
 
-def _grid_coordinates(N: int, axes: Axes, boundary: str) -> dict[str, Any]:
-    grids = [[Grid(N, L, b) for b in axes.get("boundary", [boundary])] for L in axes["L"]]
-    x = xr.Variable(("L", "m"), [row[0].x for row in grids], {"long_name": "position"})
-    k = [[grid.k[grid.k_order] for grid in row] for row in grids]
-    waves = xr.Variable(("L", "boundary", "j"), k, {"long_name": "wavenumber"})
-    return {"x": x, "k": waves if "boundary" in axes else waves.squeeze("boundary")}
+def _grid_coordinates(N: int, axes: Axes, fixed: dict[str, Any]) -> dict[str, Any]:
+    """By name: the axes that each depends on, and its values."""
+
+    def along(length: str, count: str, names: tuple[str, str]) -> dict[str, Any]:
+        dims = [name for name in (length, count, "boundary") if name in axes and name != "N"]
+        x, k = [], []
+        for values in product(*(axes[dim] for dim in dims)):
+            at = {"N": N, "boundary": "periodic"} | fixed | dict(zip(dims, values, strict=True))
+            grid = Grid(at[count], at[length], at["boundary"])
+            spare = 0, max(axes[count]) - grid.N if count in dims else 0
+            x.append(np.pad(grid.x, spare, constant_values=np.nan))
+            k.append(np.pad(np.sort(grid.k), spare, constant_values=np.nan))
+        x_table, k_table = (np.reshape(v, [*(len(axes[d]) for d in dims), -1]) for v in (x, k))
+        if "boundary" in dims:
+            return {names[0]: (dims[:-1], x_table[..., 0, :]), names[1]: (dims, k_table)}
+        return {names[0]: (dims, x_table), names[1]: (dims, k_table)}
+
+    coordinates = along("L", "N", ("x", "k"))
+    if fixed.get("dimensions") == 2:
+        length, count = (n if n in axes or fixed.get(n) else n[0] for n in ("Ly", "Ny"))
+        coordinates |= along(length, count, ("y", "ky"))
+    return coordinates
 
 
-def _root(
-    axes: Axes, cells: list[Entry | str], scalars: dict[str, np.ndarray], attrs: dict[str, Any]
-) -> xr.Dataset:
-    shape = tuple(map(len, axes.values()))
+def _write_root(
+    writer: Writer, axes: Axes, cells: list[Entry | str], scalars: dict[str, np.ndarray]
+) -> None:
     words = {
         "status": np.array([c if isinstance(c, str) else c.status for c in cells], "U8"),
         "verdict": np.array([getattr(c, "verdict", "") for c in cells], "U14"),
         "cause": np.array([getattr(c, "cause", "")[:_CAUSE_LENGTH] for c in cells], str),
     }
-    variables = {
-        name: (tuple(axes), values.reshape(shape), {"long_name": VARIABLES[name].long_name})
-        for name, values in (scalars | words).items()
-    }
-    return xr.Dataset(variables, _coordinates(axes), attrs)
+    for name, values in (scalars | words).items():
+        shaped = values.reshape(tuple(map(len, axes.values())))
+        writer.array(name, list(axes), VARIABLES[name].long_name, shaped)
 
 
 def lay_out(
-    target: Path,
+    writer: Writer,
     parts_folder: Path,
     axes: Axes,
     cells: list[Entry | str],
-    boundary: str,
+    fixed: dict[str, Any],
     attrs: dict[str, Any],
 ) -> None:
     """Write the cube. `cells` has, in row-major order, each point's entry or why it has none."""
@@ -120,32 +120,40 @@ def lay_out(
     for position, cell in enumerate(cells):
         if isinstance(cell, Entry):
             by_part[cell.part].append((position, cell))
-    # Sizes come from the points in the cube alone, so that batching leaves no trace.
-    widest: dict[str, list[int]] = {"growth_rate": []}
-    for shapes in {id(e.shapes): e.shapes for found in by_part.values() for _, e in found}.values():
-        for name, shape in shapes.items():
-            widest[name] = list(map(max, shape, widest.get(name, shape)))
-    widest = {name: widest[name] for name in VARIABLES if name in widest and name not in axes}
-
-    scalars = {name: np.full(len(cells), np.nan) for name, shape in widest.items() if not shape}
     without_N = {name: values for name, values in axes.items() if name != "N"}
     inner = math.prod(map(len, list(axes.values())[2:]))
+
+    def place(name: str, position: int) -> tuple[int | None, int]:
+        """The N whose group holds a point's array, if any, and its position there."""
+        if not VARIABLES[name].on_grid:
+            return None, position
+        outer, index = divmod(position // inner, len(axes["N"]))
+        return axes["N"][index], outer * inner + position % inner
+
+    # Sizes come from the points in the cube alone, so that batching leaves no trace.
+    widest: dict[tuple[int | None, str], list[int]] = {(None, "growth_rate"): []}
+    layouts = {(id(e.shapes), place("u", at)[0]): (at, e) for f in by_part.values() for at, e in f}
+    for position, entry in layouts.values():
+        for name in entry.shapes.keys() - axes.keys():
+            where, shape = (place(name, position)[0], name), entry.shapes[name]
+            widest[where] = list(map(max, shape, widest.get(where, shape)))
+
+    scalars = {n: np.full(len(cells), np.nan) for n in VARIABLES if widest.get((None, n)) == []}
     spools: dict[tuple[int | None, str], _Spool] = {}
     with ExitStack() as files:
 
         def put(name: str, position: int, value: np.ndarray) -> None:
-            N, cell = None, widest[name]
-            if VARIABLES[name].on_grid:
-                outer, index = divmod(position // inner, len(axes["N"]))
-                N, position = axes["N"][index], outer * inner + position % inner
-                cell = [*cell[:-1], N]
+            N, position = place(name, position)
             if (N, name) not in spools:
-                file = files.enter_context(tempfile.SpooledTemporaryFile(2**22, dir=str(target)))
-                spools[N, name] = _Spool(file, without_N if N else axes, name, cell, value.dtype)
+                scratch = tempfile.SpooledTemporaryFile(2**22, dir=str(parts_folder.parent))  # noqa: SIM115
+                own = without_N if N else axes
+                spools[N, name] = _Spool(
+                    files.enter_context(scratch), own, widest[N, name], value.dtype
+                )
             spools[N, name].put(position, value)
 
         for part, found in by_part.items():
-            names = {name for _, entry in found for name in entry.shapes} & set(widest)
+            names = {name for _, entry in found for name in entry.shapes} - axes.keys()
             for name, values in parts.arrays(parts_folder / part, names):
                 for position, entry in found:
                     if name in scalars:
@@ -153,14 +161,15 @@ def lay_out(
                     elif name in entry.shapes:
                         put(name, position, values[entry.row])
 
-        options: dict[str, Any] = {"mode": "a", "zarr_format": 2, "consolidated": False}
-        _root(axes, cells, scalars, attrs).to_zarr(target, **options)
-        for N in {N for N, _ in spools}:
-            group = f"N{N}" if N else "series"
-            coordinates = _coordinates(without_N if N else axes)
-            coordinates |= _grid_coordinates(N, axes, boundary) if N else {}
-            xr.Dataset(coords=coordinates).to_zarr(target, group=group, **options)
-            for (size, _), spool in spools.items():
-                if size == N:
-                    spool.write(zarr.open_group(target, path=group, mode="r+", zarr_format=2))
-    zarr.consolidate_metadata(target, zarr_format=2)
+        _open_group(writer, "", axes, attrs)
+        _write_root(writer, axes, cells, scalars)
+        for N in sorted({N or 0 for N, _ in spools}):
+            group, grid = (f"N{N}", _grid_coordinates(N, axes, fixed)) if N else ("series", {})
+            listed = {"coordinates": " ".join(grid)} if N else {}
+            _open_group(writer, group, without_N if N else axes, listed)
+            for name, (dims, values) in grid.items():
+                dims = [*dims, parts.INDEX_OF[name]]
+                writer.array(f"{group}/{name}", dims, VARIABLES[name].long_name, values)
+            for name in (name for name in VARIABLES if (N or None, name) in spools):
+                spools[N or None, name].write(writer, group, name)
+    writer.consolidate()

@@ -14,25 +14,16 @@ from pydantic import TypeAdapter, ValidationError
 
 from nisweep import limits
 from nisweep.errors import InputError, blaming
-from nisweep.fingerprint import digest, source_digest
+from nisweep.fingerprint import digest
 from nisweep.inputs.samples import Samples
 from nisweep.inputs.yaml_file import read_mapping
 from nisweep.problem.parameters import Parameters, check_keys, read_profile, validate
 from nisweep.sweep.axes import listed_values
+from nisweep.tasks.methods import method
 
 _PROFILES = ("initial", "potential")
 _ALWAYS_AXES = ("N", "L", "seed", "S")
 _NEVER_AXES = ("task", "fields", "exact_speed")
-
-
-def method_digest(task: str) -> str:
-    """Changes with any code that could change the task's numbers."""
-    shared = ("inputs/formula.py", "problem", "schemes/scheme.py", "measure/shapes.py")
-    own = ("tasks/common.py", "tasks/registry.py", f"tasks/{task}.py")
-    if task == "modes":
-        return source_digest(*shared, *own, "theory")
-    measures = (f"measure/{name}.py" for name in ("band", "bins", "growth", "resolution"))
-    return source_digest(*shared, *own, "schemes", "tasks/perturb.py", *measures)
 
 
 @dataclass(frozen=True)
@@ -53,7 +44,7 @@ class Sweep:
     @property
     def fingerprint(self) -> str:
         fixed = [(k, getattr(v, "digest", v)) for k, v in sorted(self.fixed.items())]
-        return digest(fixed, self.axes, self.searched, method_digest(self.task))
+        return digest(fixed, self.axes, self.searched, method(self.task))
 
 
 def _is_axis(value: Any) -> bool:
@@ -81,7 +72,7 @@ def _axis(name: str, given: Any) -> list[Any]:
     return sorted(distinct)
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     if isinstance(value, Samples):
         return f"{value.source} ({value.values.size} samples, sha256 {value.digest[:12]})"
     return value.tolist() if hasattr(value, "tolist") else str(value)
@@ -120,7 +111,7 @@ def define(given: Mapping[str, Any], folder: Path = Path(), source: str = "") ->
         axes,
         bool(searched),
         first.task,
-        json.dumps(shown, default=_plain),
+        json.dumps(shown, default=plain),
         source,
     )
 

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from nisweep.errors import InputError
 from nisweep.measure.search import Search
 from nisweep.problem.parameters import Parameters
 from nisweep.sweep.cube import Axes
 from nisweep.sweep.plan import Plan
 from nisweep.sweep.store import Store
+from nisweep.tasks import methods
 from nisweep.tasks.registry import TASKS
 
 
@@ -41,6 +43,23 @@ class Job:
             }
             if missing or not (self.plan.sweep.searched and self._extend_search()):
                 return missing
+
+    def renewals(self) -> list[str]:
+        """A sentence for each other method that has already computed some of the missing points."""
+        missing, now, notes = self.missing().values(), self.plan.method, []
+        for old in sorted({entry.method for entry in self.store.index.values()} - {now}):
+            if count := sum(self.store.has(methods.key(point, old)) for point in missing):
+                notes.append(renewal_note(count, old, now))
+        return notes
+
+    def require_stored(self) -> None:
+        """Another method cannot compute, so the store must have something of it to lay out."""
+        if len(self.missing()) == len(set(self._wanted_keys())):
+            held = ", ".join(sorted({entry.method for entry in self.store.index.values()}))
+            raise InputError(
+                f"method: {self.store.name} has no point of this sweep by method "
+                f"{self.plan.method}; its methods are: {held or 'none'}"
+            )
 
     def _extend_search(self) -> bool:
         """Search along the step's axis for each value of the others; seeds vote together."""
@@ -73,7 +92,8 @@ class Job:
         keys = self._wanted_keys()
         good = [key for key in keys if self.store.has(key)]
         computed = sum(key in self.attempted for key in good)
-        return Summary(computed, len(good) - computed, len(keys) - len(good))
+        failed = sum(key in self.store.index for key in keys) - len(good)
+        return Summary(computed, len(good) - computed, failed)
 
     def estimate(self) -> dict[str, Any]:
         """What a run would do, with rough costs. For a search it covers the next round only."""
@@ -88,7 +108,15 @@ class Job:
             "to_compute": int(self.wanted.sum()) - stored,
             "cpu_seconds": round(math.fsum(TASKS[p.task].seconds(p) for p in missing), 2),
             "bytes": sum(map(_bytes, missing)),
+            "renewals": self.renewals(),
         }
+
+
+def renewal_note(count: int, old: str, new: str) -> str:
+    return (
+        f"{count} stored points must be renewed: {methods.why_renewed(old, new)}. They are kept, "
+        f"and `nisweep run --method {old}` lays them out again."
+    )
 
 
 def _bytes(point: Parameters) -> int:

@@ -6,6 +6,7 @@ the jobs of one workflow share a cluster, and stops the workers even after `kill
 
 import gc
 import json
+import math
 import os
 import shutil
 import signal
@@ -23,6 +24,7 @@ import psutil
 from nisweep.errors import SweepError
 
 _START_SECONDS = 120
+_RESTART_SECONDS = 10  # a job without workers for longer has ended, and is not just restarting one
 
 
 def _alive(process: psutil.Process) -> bool:
@@ -103,6 +105,9 @@ def _local_cluster(folder: Path, workers: int) -> Any:
             "distributed.scheduler.allowed-failures": 1,
             "distributed.scheduler.worker-saturation": 1.0,
             "distributed.worker.profile.enabled": False,
+            # A task's memory cannot be spilled, so a paused worker would never resume.
+            "distributed.worker.memory.pause": False,
+            "distributed.worker.memory.spill": False,
             # LocalCluster gives up for good on a worker that is down this long after any death.
             "distributed.deploy.lost-worker-timeout": "3650d",
         }
@@ -121,15 +126,28 @@ def _local_cluster(folder: Path, workers: int) -> Any:
 
 
 def _job_cluster(system: str, jobs: int, options: dict[str, Any]) -> Any:
+    import dask
     import dask_jobqueue
 
+    dask.config.set({"distributed.deploy.lost-worker-timeout": "3650d"})  # see _replace_ended_jobs
     kind = {"slurm": dask_jobqueue.SLURMCluster, "pbs": dask_jobqueue.PBSCluster}[system]
     scheduler = {"dashboard_address": "127.0.0.1:0"} | options.get("scheduler_options", {})
     cluster = kind(n_workers=0, **options | {"scheduler_options": scheduler})
     cluster.scale(jobs=jobs)
     cluster.sync(cluster._correct_state)  # a refused submission should fail now, not hang later
-    cluster.adapt(minimum_jobs=jobs, maximum_jobs=jobs)  # replaces jobs that hit their time limit
     return cluster
+
+
+def _replace_ended_jobs(cluster: Any, jobs: int, last_seen: dict[str, float]) -> None:
+    """Dask's adaptive scaling never replaces a job of several processes (distributed#9102)."""
+    workers = [str(worker.name) for worker in list(cluster.scheduler.workers.values())]
+    for job in list(cluster.worker_spec):
+        if any(name == job or name.startswith(f"{job}-") for name in workers):
+            last_seen[job] = time.monotonic()
+        elif time.monotonic() - last_seen.get(job, math.inf) > _RESTART_SECONDS:
+            del cluster.worker_spec[job], last_seen[job]
+            cluster.sync(cluster._correct_state)
+    cluster.scale(jobs=jobs)
 
 
 def _keep(folder: Path, owner: psutil.Process, settings: dict[str, Any]) -> None:
@@ -149,17 +167,19 @@ def _keep(folder: Path, owner: psutil.Process, settings: dict[str, Any]) -> None
     watcher = threading.Thread(target=end_with_owner)
     watcher.start()
 
-    def serve(cluster: Any) -> None:
+    def announce(cluster: Any) -> None:
         (folder / "address.tmp").write_text(cluster.scheduler_address)
         (folder / "address.tmp").replace(folder / "address")
-        ending.wait()
 
     if settings.get("jobqueue"):
         with submitted, _job_cluster(**settings["jobqueue"]) as cluster:
-            serve(cluster)
+            announce(cluster)
+            last_seen: dict[str, float] = {}
+            while not ending.wait(0.5):
+                _replace_ended_jobs(cluster, settings["jobqueue"]["jobs"], last_seen)
     else:
         cluster = _local_cluster(folder, settings["workers"])
-        serve(cluster)
+        announce(cluster)
     watcher.join()
 
 

@@ -8,53 +8,65 @@ import json
 import os
 import uuid
 import zipfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
+from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import xarray as xr
-import zarr
-from zarr.storage import MemoryStore, ZipStore
 
+from nisweep import __version__
 from nisweep.fingerprint import digest
 from nisweep.problem.parameters import Parameters
-from nisweep.tasks.variables import VARIABLES, Result
+from nisweep.sweep import zarr2
+from nisweep.sweep.definition import plain
+from nisweep.tasks.methods import FIRST_METHOD, method
+from nisweep.tasks.variables import VARIABLES, Result, dims_of
 
 # Points differ in these coordinates, so a store holds them as variables along an index.
-INDEX_OF = {"t": "sample", "x": "m", "k": "j", "K0": "pair"}
+INDEX_OF = {"t": "sample", "x": "m", "k": "j", "K0": "pair", "y": "n", "ky": "l"}
 WORDS = ("status", "cause", "verdict")
 Shapes = dict[str, list[int]]
 
 
 class Entry(NamedTuple):
-    """Where a point is stored, and how it ended."""
+    """Where a point is stored, what computed it, and how it ended."""
 
     part: str
     row: int
     shapes: Shapes
+    method: str
+    versions: dict[str, str]  # empty in the first release's parts
     status: str
     cause: str
     verdict: str
 
 
-def stored_dims(name: str) -> tuple[str, ...]:
-    return tuple(INDEX_OF.get(dim, dim) for dim in VARIABLES[name].dims)
+@cache
+def package_versions() -> dict[str, str]:
+    packages = ("numpy", "scipy", "numba", "xarray", "zarr", "dask", "distributed")
+    return {"nisweep": __version__} | {name: version(name) for name in packages}
 
 
-def blank(shape: Sequence[int], dtype: Any) -> np.ndarray:
-    """An array in which nothing reads as a number."""
-    is_complex = np.issubdtype(dtype, np.complexfloating)
-    return np.full(shape, complex(np.nan, np.nan) if is_complex else np.nan)
+def stored_dims(name: str, rank: int) -> tuple[str, ...]:
+    return tuple(INDEX_OF.get(dim, dim) for dim in dims_of(name, rank))
 
 
 def _stacked(name: str, results: list[Result]) -> np.ndarray:
     values = {row: np.asarray(r[name]) for row, r in enumerate(results) if name in r}
     widest = np.max([value.shape for value in values.values()], axis=0).astype(int)
-    stack = blank((len(results), *widest), next(iter(values.values())).dtype)
+    stack = zarr2.blank((len(results), *widest), np.result_type(*values.values()))
     for row, value in values.items():
         stack[row, ...][tuple(map(slice, value.shape))] = value
     return stack
+
+
+def _parameters(points: list[Parameters]) -> dict[str, Any]:
+    columns = {name: [getattr(p, name) for p in points] for name in Parameters.model_fields}
+    varied = {name: values for name, values in columns.items() if len(set(values)) > 1}
+    shared = {name: values[0] for name, values in columns.items() if name not in varied}
+    return dict(json.loads(json.dumps({"shared": shared, "by_point": varied}, default=plain)))
 
 
 def pack(prefix: str, finished: list[tuple[str, Parameters, Result]]) -> tuple[str, bytes]:
@@ -67,31 +79,22 @@ def pack(prefix: str, finished: list[tuple[str, Parameters, Result]]) -> tuple[s
         if shapes not in layouts:
             layouts.append(shapes)
         listing.append([key, layouts.index(shapes), *(result.get(word, "") for word in WORDS)])
-    names = dict.fromkeys(name for shapes in layouts for name in shapes)
-    stacks = {name: _stacked(name, results) for name in names if VARIABLES[name].dims}
-    # Writing costs by the array, so all the single numbers share one.
-    scalars = {name: _stacked(name, results) for name in names if name not in stacks}
-    scalars |= {
-        name: np.array([getattr(p, name) for p in points]) for name in ("N", "L", "seed", "S")
-    }
-    variables = {
-        name: (("point", *stored_dims(name)), stack, {"long_name": VARIABLES[name].long_name})
-        for name, stack in stacks.items()
-    }
-    variables["scalars"] = (
-        ("quantity", "point"),
-        np.array(list(scalars.values()), float),
-        {"long_name": "measurements and parameters"},
-    )
-    attrs = {"points": listing, "layouts": layouts}
-    dataset = xr.Dataset(variables, {"quantity": list(scalars)}, attrs)
-    files: dict[str, Any] = {}
-    encoding = {name: {"chunks": v.shape} for name, v in dataset.variables.items() if v.size}
-    dataset.to_zarr(MemoryStore(files), zarr_format=2, consolidated=False, encoding=encoding)
+    stacks = {name: _stacked(name, results) for shapes in layouts for name in shapes}
+    # Each array is three files, so all the single numbers share one.
+    scalars = {name: stack for name, stack in stacks.items() if stack.ndim == 1}
+    scalars |= {n: np.array([getattr(p, n) for p in points]) for n in ("N", "L", "seed", "S")}
+    origin = {"method": method(points[0].task), "versions": package_versions()}
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
-        for name, buffer in files.items():
-            archive.writestr(name, buffer.to_bytes())
+        writer = zarr2.Writer(archive.writestr)
+        attrs = {"points": listing, "layouts": layouts, "parameters": _parameters(points)}
+        writer.group("", attrs | origin)
+        writer.array("quantity", ["quantity"], "name of the number", list(scalars))
+        table = np.array(list(scalars.values()), float)
+        writer.array("scalars", ["quantity", "point"], "measurements and parameters", table)
+        for name in stacks.keys() - scalars.keys():
+            dims = ("point", *stored_dims(name, stacks[name].ndim - 1))
+            writer.array(name, dims, VARIABLES[name].long_name, stacks[name])
     return f"{prefix}-{digest(keys)[:16]}.zarr.zip", content.getvalue()
 
 
@@ -107,27 +110,28 @@ def write_atomically(path: Path, content: bytes) -> None:
         scratch.unlink(missing_ok=True)
 
 
-def entries(path: Path, verify: bool = False) -> dict[str, Entry]:
+def entries(name: str, source: Path | bytes, verify: bool = False) -> dict[str, Entry]:
     """A part's points by key. A damaged part has none, so that they are computed again."""
     try:
-        with zipfile.ZipFile(path) as archive:
-            if verify and archive.testzip():
+        # Read first: zipfile would take an error of the disk for damage.
+        if verify and isinstance(source, Path):
+            source = source.read_bytes()
+        with zipfile.ZipFile(io.BytesIO(source) if isinstance(source, bytes) else source) as part:
+            if verify and part.testzip():
                 return {}
-            attrs = json.loads(archive.read(".zattrs"))
+            attrs = json.loads(part.read(".zattrs"))
     except (zipfile.BadZipFile, FileNotFoundError, KeyError, ValueError):
         return {}
+    origin = attrs.get("method", FIRST_METHOD), attrs.get("versions", {})
     return {
-        key: Entry(path.name, row, attrs["layouts"][layout], *words)
+        key: Entry(name, row, attrs["layouts"][layout], *origin, *words)
         for row, (key, layout, *words) in enumerate(attrs["points"])
     }
 
 
 def arrays(path: Path, names: Iterable[str]) -> Iterator[tuple[str, np.ndarray]]:
-    with ZipStore(path, mode="r") as store:
-
-        def read(name: str) -> np.ndarray:
-            return np.asarray(zarr.open_array(store, path=name, mode="r", zarr_format=2)[...])
-
-        scalars = dict(zip(read("quantity"), read("scalars"), strict=True))
+    with zipfile.ZipFile(io.BytesIO(path.read_bytes())) as part:
+        labels, table = (zarr2.read_whole(part.read, name) for name in ("quantity", "scalars"))
+        scalars = dict(zip(labels, table, strict=True))
         for name in names:
-            yield name, scalars[name] if name in scalars else read(name)
+            yield name, scalars[name] if name in scalars else zarr2.read_whole(part.read, name)

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from itertools import product
 
 from nisweep.errors import blaming
-from nisweep.fingerprint import digest
-from nisweep.inputs.samples import Samples
+from nisweep.memo import forget_if_large
 from nisweep.problem.background import recipe
 from nisweep.problem.parameters import Parameters, validate
-from nisweep.sweep.definition import Sweep, method_digest
+from nisweep.sweep.definition import Sweep
+from nisweep.tasks import methods
 from nisweep.tasks.registry import TASKS
 
 
@@ -17,16 +17,17 @@ class Plan:
     """`points` and `keys` run over the sweep's axes in row-major order."""
 
     sweep: Sweep
+    method: str
     points: list[Parameters]
     keys: list[str]
 
+    @property
+    def can_compute(self) -> bool:
+        """The points of another method can only be laid out."""
+        return self.method == methods.method(self.sweep.task)
 
-def _key(point: Parameters, method: str) -> str:
-    values = (getattr(point, name) for name in TASKS[point.task].parameters)
-    return digest(point.task, method, *(v.digest if isinstance(v, Samples) else v for v in values))
 
-
-def make_plan(sweep: Sweep) -> Plan:
+def make_plan(sweep: Sweep, method: str | None = None) -> Plan:
     """Raises InputError for any point that cannot run, before work starts."""
     with blaming(sweep.source):
         points = [
@@ -35,5 +36,6 @@ def make_plan(sweep: Sweep) -> Plan:
         ]
         for point in {(recipe(p), p.theory, p.dispersion): p for p in points}.values():
             TASKS[point.task].check(point)
-    method = method_digest(sweep.task)
-    return Plan(sweep, points, [_key(point, method) for point in points])
+            forget_if_large(point.N)
+    method = method or methods.method(sweep.task)
+    return Plan(sweep, method, points, [methods.key(point, method) for point in points])

@@ -1,13 +1,12 @@
 """Running sweeps: lock the stores, compute what is missing, publish the cubes."""
 
+import logging
 import os
 import warnings
 from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
-
-import xarray as xr
 
 from nisweep.errors import InputError
 from nisweep.problem.parameters import Parameters, validate
@@ -21,7 +20,10 @@ from nisweep.sweep.settings import ClusterSettings
 from nisweep.sweep.store import Store
 
 if TYPE_CHECKING:
+    import xarray as xr
     from distributed import Client
+
+log = logging.getLogger("nisweep")
 
 
 def _compute(wanted: dict[Job, dict[str, Parameters]], cluster: Cluster, show: bool) -> None:
@@ -47,15 +49,21 @@ def run_jobs(jobs: list[Job], cluster: Cluster, show_progress: bool = True) -> l
     with cluster, ExitStack() as locks:
         for job in jobs:
             locks.enter_context(job.store.writing())
-        while wanted := {job: points for job in jobs if (points := job.missing())}:
+            if not job.plan.can_compute:
+                job.require_stored()
+                continue
+            for note in job.renewals():
+                log.warning("%s: %s", job.store.name, note)
+        active = [job for job in jobs if job.plan.can_compute]
+        while wanted := {job: points for job in active if (points := job.missing())}:
             for job in wanted:
-                job.store.record_request(job.plan.sweep, *job.layout())
-                if not (job.store.path / ".zmetadata").exists():
-                    job.store.publish(job.plan.sweep, *job.layout())
+                job.store.record_request(job.plan, *job.layout())
+                if not job.store.is_readable:
+                    job.store.publish(job.plan, *job.layout())
             _compute(wanted, cluster, show_progress)
         for job in jobs:
-            job.store.record_request(job.plan.sweep, *job.layout())
-            job.store.publish(job.plan.sweep, *job.layout())
+            job.store.record_request(job.plan, *job.layout())
+            job.store.publish(job.plan, *job.layout())
     return [job.summary() for job in jobs]
 
 
@@ -68,7 +76,8 @@ def run(
     scheduler_file: str | os.PathLike[str] | None = None,
     client: "Client | None" = None,
     progress: bool = True,
-) -> xr.Dataset:
+    method: str | None = None,
+) -> "xr.Dataset":
     """Run a sweep, given as a YAML file or a mapping, into a Zarr store, and return its dataset.
 
     Only points that the store lacks are computed. They run on `client`, on the cluster at
@@ -76,7 +85,8 @@ def run(
     current Dask client is used if there is one, and otherwise every core.
 
     Failed points are NaN, with a warning; see `status` and `cause`. The numbers of points
-    computed, reused and failed are in `dataset.encoding["summary"]`.
+    computed, reused and failed are in `dataset.encoding["summary"]`. With the name of an earlier
+    `method`, its stored points are laid out and nothing is computed.
     """
     choice = {"workers": workers, "scheduler": scheduler, "scheduler_file": scheduler_file}
     given = {k: v if k == "workers" else str(v) for k, v in choice.items() if v is not None}
@@ -85,7 +95,7 @@ def run(
     cluster = Cluster(
         validate(ClusterSettings, given), None if given else client or ambient_client()
     )
-    job = Job(make_plan(load(sweep)), Store(store))
+    job = Job(make_plan(load(sweep), method and str(method)), Store(store))
     (summary,) = run_jobs([job], cluster, progress)
     if summary.failed:
         warnings.warn(f"{summary.failed} points failed; see `status` and `cause`", stacklevel=2)

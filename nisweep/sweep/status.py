@@ -5,7 +5,10 @@ from itertools import product
 from typing import Any
 
 from nisweep.errors import InputError
+from nisweep.sweep.job import renewal_note
 from nisweep.sweep.store import Store
+from nisweep.tasks.methods import FIRST_METHOD, method
+from nisweep.tasks.registry import TASKS
 
 
 def status(store: Store) -> dict[str, Any]:
@@ -25,8 +28,12 @@ def status(store: Store) -> dict[str, Any]:
         if entry and entry.status != "ok":
             point = dict(zip(axes, values, strict=True))
             failures.append({"point": point, "status": entry.status, "cause": entry.cause})
+    task, stored = request.get("task", ""), request.get("method", FIRST_METHOD)
+    outdated = task in TASKS and counts["ok"] and stored != method(task)
     return {
-        "task": request.get("task"),
+        "task": task or None,
+        "methods": dict(Counter(e.method for e in store.index.values() if e.status == "ok")),
+        "renewals": [renewal_note(counts["ok"], stored, method(task))] if outdated else [],
         "axes": {name: len(values) for name, values in axes.items()},
         "done": counts["ok"],
         "missing": counts["missing"],

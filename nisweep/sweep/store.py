@@ -1,46 +1,31 @@
-"""A sweep's folder: parts that are only ever added, and a cube that is replaced whole.
+"""A sweep's folder: parts that are only ever added, and arrays that are derived from them.
 
 docs/store.md describes the format.
 """
 
 import json
 import os
-import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
-from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import xarray as xr
 from filelock import FileLock, Timeout
 
-from nisweep import __version__
 from nisweep.errors import InputError, SweepError
 from nisweep.fingerprint import digest, source_digest
-from nisweep.sweep import cube, parts, swap
-from nisweep.sweep.definition import Sweep
+from nisweep.sweep import cube, parts
 from nisweep.sweep.parts import Entry
+from nisweep.sweep.plan import Plan
+from nisweep.sweep.publish import is_current, publish, read_json
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 FORMAT = 1
 FORMAT_KEY = "nisweep_store_format"
-_ZARR_FILES = (".zattrs", ".zgroup", ".zmetadata")
-
-
-@cache
-def _versions() -> dict[str, str]:
-    packages = ("numpy", "scipy", "numba", "xarray", "zarr", "dask", "distributed")
-    return {"nisweep": __version__} | {name: version(name) for name in packages}
-
-
-def _read_json(path: Path) -> dict[str, Any]:
-    try:
-        content = json.loads(path.read_bytes())
-    except (OSError, ValueError):
-        return {}
-    return content if isinstance(content, dict) else {}
+_NOBODYS = (".nisweep", "lost+found")
 
 
 class Store:
@@ -50,41 +35,51 @@ class Store:
         self.private = self.path / ".nisweep"
         self.parts = self.private / "parts"
         self.index: dict[str, Entry] = {}
-        self.token = uuid.uuid4().hex  # a worker that can read this in the store can write to it
+        self.token = uuid.uuid4().hex  # a worker that can read this in the store sees the store
 
     def check(self) -> None:
         """Refuse anything but nothing, an empty folder, or a store that this version knows."""
-        swap.recover(self.path)
         if self.path.exists() and not self.path.is_dir():
             raise InputError(f"{self.name}: is a file, not a nisweep store")
-        consolidated = _read_json(self.path / ".zmetadata").get("metadata", {}).get(".zattrs", {})
-        formats = [
-            attrs[FORMAT_KEY]
-            for attrs in (_read_json(self.path / ".zattrs"), consolidated)
-            if FORMAT_KEY in attrs
-        ]
+        try:
+            attrs = read_json(self.path / ".zattrs")
+            consolidated = read_json(self.path / ".zmetadata").get("metadata", {})
+        except OSError as error:
+            raise InputError(f"{self.name}: cannot read it: {error.strerror}") from None
+        both = attrs, consolidated.get(".zattrs", {})
+        formats = [found[FORMAT_KEY] for found in both if FORMAT_KEY in found]
         if newer := [found for found in formats if found != FORMAT]:
             raise InputError(
                 f"{self.name}: the store has format {newer[0]}, newer than the format {FORMAT} "
                 "that this nisweep knows; upgrade nisweep"
             )
-        foreign = any(entry.name != self.private.name for entry in self.path.glob("*"))
-        if foreign and not formats and (not self.parts.is_dir() or self._is_other_zarr()):
+        foreign = any(entry.name not in _NOBODYS for entry in self.path.glob("*"))
+        other_zarr = attrs or (self.path / "zarr.json").exists()
+        if foreign and not formats and (other_zarr or not self.parts.is_dir()):
             raise InputError(f"{self.name}: is not a nisweep store, and is left untouched")
 
-    def dataset(self) -> xr.Dataset:
-        """The cube's scalars, in memory, so that a later run cannot change them underfoot."""
-        self.check()
-        if not (self.path / ".zmetadata").exists():
-            raise InputError(f"{self.name}: no nisweep store is there")
-        return xr.open_zarr(self.path, chunks=None).load()
+    @property
+    def is_readable(self) -> bool:
+        return (self.path / ".zgroup").exists() and (self.path / ".zmetadata").exists()
 
-    def _is_other_zarr(self) -> bool:
-        return (self.path / "zarr.json").exists() or bool(_read_json(self.path / ".zattrs"))
+    def dataset(self) -> "xr.Dataset":
+        """The cube's scalars, in memory, so that a later run cannot change them underfoot."""
+        import xarray as xr
+
+        self.check()
+        if self.is_readable:
+            return xr.open_zarr(self.path, chunks=None).load()
+        if self.parts.is_dir():
+            raise InputError(
+                f"{self.name}: its arrays are being laid out, or that was interrupted. No point is "
+                "lost; run the sweep again"
+            )
+        raise InputError(f"{self.name}: no nisweep store is there")
 
     def load_index(self, verify: bool = False) -> None:
-        for path in sorted(self.parts.glob("*.zip"), key=lambda path: path.stat().st_mtime_ns):
-            self.note(parts.entries(path, verify))
+        found = self.parts.iterdir() if self.parts.is_dir() else []
+        for path in sorted((p for p in found if p.suffix == ".zip"), key=os.path.getmtime):
+            self.note(parts.entries(path.name, path, verify))
 
     def note(self, found: dict[str, Entry]) -> None:
         """A later failure replaces an earlier one, but nothing replaces a result."""
@@ -95,7 +90,7 @@ class Store:
 
     def add(self, name: str, content: bytes) -> None:
         parts.write_atomically(self.parts / name, content)
-        self.note(parts.entries(self.parts / name))
+        self.note(parts.entries(name, content))
 
     @contextmanager
     def writing(self) -> Iterator[None]:
@@ -103,6 +98,10 @@ class Store:
         self.check()
         lock = FileLock(self.private / "lock", timeout=0)
         try:
+            # The first release moved the store aside while publishing, and a kill left it there.
+            aside = self.path.parent / f".{self.path.name}.nisweep-old"
+            if aside.is_dir() and not self.path.exists():
+                aside.rename(self.path)
             self.parts.mkdir(parents=True, exist_ok=True)
             lock.acquire()
         except Timeout:
@@ -113,7 +112,7 @@ class Store:
         except OSError as error:
             raise InputError(f"{self.name}: cannot write there: {error.strerror}") from None
         try:
-            for scratch in self.private.rglob("*.tmp"):
+            for scratch in (*self.private.glob("*.tmp"), *self.parts.glob("*.tmp")):
                 scratch.unlink(missing_ok=True)
             parts.write_atomically(self.private / "writer", self.token.encode())
             self.load_index(verify=True)
@@ -124,58 +123,44 @@ class Store:
                 "kept; run again to continue"
             ) from None
         finally:
-            swap.discard_leftovers(self.path)
             lock.release()
 
     def request(self) -> dict[str, Any]:
         """The last sweep asked for: its axes and each point's key, null where skipped."""
-        return _read_json(self.private / "request.json")
+        return read_json(self.private / "request.json")
 
-    def record_request(self, sweep: Sweep, axes: cube.Axes, keys: list[str | None]) -> None:
-        request = {"task": sweep.task, "axes": axes, "keys": keys}
+    def record_request(self, plan: Plan, axes: cube.Axes, keys: list[str | None]) -> None:
+        request = {"task": plan.sweep.task, "method": plan.method, "axes": axes, "keys": keys}
         parts.write_atomically(self.private / "request.json", json.dumps(request).encode())
 
-    def _cube_entries(self) -> list[Path]:
-        """What a new cube replaces. Anything else that a user keeps here stays."""
-        listed = _read_json(self.private / "cube.json").get("entries", [])
-        return [entry for entry in self.path.iterdir() if entry.name in (*listed, *_ZARR_FILES)]
+    def _versions(self, cells: list[Entry | str]) -> dict[str, str]:
+        """Every version of each package that computed one of the points."""
+        used = {cell.part: cell.versions for cell in cells if isinstance(cell, Entry)}
+        file = self.private / "first-versions.json"
+        if not file.exists() and not all(entry.versions for entry in self.index.values()):
+            # The first release recorded them in the arrays alone, which are about to be replaced.
+            first = read_json(self.path / ".zattrs").get("versions", {})
+            parts.write_atomically(file, json.dumps(first).encode())
+        unrecorded = read_json(file)
+        return {
+            name: ", ".join(sorted({(v or unrecorded).get(name, "unknown") for v in used.values()}))
+            or current
+            for name, current in parts.package_versions().items()
+        }
 
-    def _cube_bytes(self, entries: list[Path]) -> int:
-        files = (file for entry in entries for file in (entry, *entry.rglob("*")))
-        return sum(file.stat().st_size for file in files if file.is_file())
-
-    def publish(self, sweep: Sweep, axes: cube.Axes, keys: list[str | None]) -> None:
-        """Lay out the cube beside the store and swap it in, unless it is already there."""
+    def publish(self, plan: Plan, axes: cube.Axes, keys: list[str | None]) -> None:
+        """Lay out the arrays of these points, unless they are already there."""
+        sweep = plan.sweep
         cells = [self.index.get(key, "missing") if key else "skipped" for key in keys]
         outcomes = [cell if isinstance(cell, str) else cell.status + cell.cause for cell in cells]
-        layout = digest(sweep.given, axes, keys, outcomes, source_digest("sweep/cube.py"))
-        old = self._cube_entries()
-        manifest = _read_json(self.private / "cube.json")
-        if (manifest.get("layout"), manifest.get("bytes")) == (layout, self._cube_bytes(old)):
+        code = source_digest("sweep/cube.py", "sweep/zarr2.py")
+        layout = digest(sweep.given, axes, keys, outcomes, code)
+        if is_current(self.path, layout):
             return
-        attrs = {
-            FORMAT_KEY: FORMAT,
-            "task": sweep.task,
-            "sweep": sweep.given,
-            "versions": _versions(),
-        }
-        staging = swap.staging_folder(self.path)
-        boundary = sweep.fixed.get("boundary", "periodic")
-        cube.lay_out(staging, self.parts, axes, cells, boundary, attrs)
-        new = list(staging.iterdir())
-        replaced = {entry.name for entry in (*old, *new)}
-
-        def not_carried(folder: str, names: list[str]) -> list[str]:
-            if Path(folder) == self.path:
-                return [name for name in names if name in replaced]
-            stale = ("cube.json", "done-") if Path(folder) == self.private else ()
-            return [name for name in names if name.startswith(stale)]
-
-        shutil.copytree(self.path, staging, True, not_carried, swap.share, dirs_exist_ok=True)
-        manifest = {
-            "layout": layout,
-            "entries": sorted(entry.name for entry in new),
-            "bytes": self._cube_bytes(new),
-        }
-        (staging / self.private.name / "cube.json").write_text(json.dumps(manifest))
-        swap.swap_in(staging, self.path)
+        attrs = {FORMAT_KEY: FORMAT, "task": sweep.task, "sweep": sweep.given}
+        attrs |= {"method": plan.method, "versions": self._versions(cells)}
+        publish(
+            self.path,
+            layout,
+            lambda writer: cube.lay_out(writer, self.parts, axes, cells, sweep.fixed, attrs),
+        )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nisweep.problem.background import Recipe, background
+from nisweep.problem.background import background
 from nisweep.problem.parameters import Parameters
 from nisweep.tasks.blas import one_blas_thread
 from nisweep.tasks.common import Diverged
@@ -18,10 +18,12 @@ from nisweep.tasks.variables import VARIABLES, Result
 
 @dataclass(frozen=True)
 class Task:
-    """A stored point is reused only if `parameters` and the task's source are unchanged."""
+    """Raise `version` with any change to the task's numbers; that renews its stored points."""
 
     function: Callable[[Parameters], Result]
-    parameters: tuple[str, ...]
+    version: int
+    ignores: tuple[str, ...]  # parameters that cannot change its result
+    source: tuple[str, ...]  # its numerical code, beyond `problem` and its own file
     seconds: Callable[[Parameters], float]  # a rough cost, for batching and estimates
     check: Callable[[Parameters], object] = background  # raises on input that cannot run
 
@@ -33,21 +35,28 @@ def _stepping_seconds(p: Parameters) -> float:
     return 1e-3 + p.steps * (p.N * nanoseconds * 1e-9 + overhead) + samples * p.N * 2e-8
 
 
+def _phase_seconds(p: Parameters) -> float:
+    return _stepping_seconds(p) + p.steps * p.N * 3e-8
+
+
 def _eigen_seconds(p: Parameters) -> float:
     if p.theory in ("von-neumann", "box"):
         return 2e-3
     return 0.02 + (0.5 if p.theory == "discrete" else 0.1) * (p.N / 1024) ** (1 if p.S else 2.5)
 
 
-_SCHEME = (*Recipe._fields, "C", "dt", "dispersion", "fields")
-_RUN = (*_SCHEME, "splitting", "engine", "seed", "noise", "t_end")
-_WATCHED_RUN = (*_RUN, "samples", "stop_amplification")
+_THEORY = ("theory", "n_modes", "dX")
+_WATCH = ("samples", "stop_amplification")
+_RUN = ("splitting", "engine", "seed", "noise", "t_end")
+_MEASURES = ("band", "bins", "growth", "resolution", "shapes")
+_WATCHED = ("schemes", "tasks/perturb.py", *(f"measure/{name}.py" for name in _MEASURES))
+_SOLVED = ("schemes/scheme.py", "measure/shapes.py", "theory")
 
 TASKS = {
-    "simulate": Task(simulate, _WATCHED_RUN, _stepping_seconds),
-    "perturb": Task(perturb, _WATCHED_RUN, lambda p: 3 * _stepping_seconds(p)),
-    "phase": Task(phase, _RUN, lambda p: _stepping_seconds(p) + p.steps * p.N * 3e-8),
-    "modes": Task(modes, (*_SCHEME, "theory", "n_modes", "dX"), _eigen_seconds, check_theory),
+    "simulate": Task(simulate, 1, _THEORY, _WATCHED, _stepping_seconds),
+    "perturb": Task(perturb, 1, _THEORY, _WATCHED, lambda p: 3 * _stepping_seconds(p)),
+    "phase": Task(phase, 1, _THEORY + _WATCH, ("schemes",), _phase_seconds),
+    "modes": Task(modes, 1, _RUN + _WATCH, _SOLVED, _eigen_seconds, check_theory),
 }
 
 

@@ -62,3 +62,9 @@ VARIABLES = {
     "mean_intensity": Variable("time average of |u|^2", ("x",)),
     "phase_rate": Variable("time average of the rate of change of arg u", ("x",)),
 }
+
+
+def dims_of(name: str, rank: int) -> tuple[str, ...]:
+    """In two dimensions, an array over x or k has one axis more."""
+    dims = VARIABLES[name].dims
+    return dims if rank == len(dims) else (*dims, {"x": "y", "k": "ky"}[dims[-1]])

@@ -13,7 +13,7 @@ from scipy import linalg, sparse
 from nisweep.errors import InputError
 from nisweep.problem.grid import Grid
 from nisweep.schemes.scheme import Scheme
-from nisweep.theory.spectrum import Mode, is_even
+from nisweep.theory.spectrum import Mode, eigenvalues, is_even
 from nisweep.theory.steady import Steady, require_steady
 
 _NEUTRAL = 3e-7  # lambda dt is a square root near ±1, so its round-off is this large
@@ -101,7 +101,7 @@ def discrete_modes(scheme: Scheme, state: Steady, count: int = 1) -> list[Mode]:
         turn = np.exp(0.5j * (g + (background.potential[points] - omega) * dt))
         V = turn[:, None] * _dispersion(scheme, basis, 1) * turn
         T = V.real - V.imag * g
-        for value in linalg.eigvals(T, check_finite=False):
+        for value in eigenvalues(T):
             exponent = np.arccosh(value)
             if value.imag >= 0 and exponent.real > _NEUTRAL:
                 candidates.append((exponent, value, T, V.imag, g, basis))

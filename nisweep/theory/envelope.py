@@ -11,18 +11,18 @@ fastest are then refined by inverse iteration on the Numerov discretisation of a
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
-from scipy import fft, linalg, sparse
+from scipy import fft, sparse
 from scipy.interpolate import BSpline, make_interp_spline
 from scipy.sparse.linalg import splu
 
 from nisweep import limits
 from nisweep.errors import InputError
+from nisweep.memo import remembered
 from nisweep.problem.background import Background
 from nisweep.problem.differences import second_difference
-from nisweep.theory.spectrum import Mode, first_quadrant, is_even
+from nisweep.theory.spectrum import Mode, eigenvalues, first_quadrant, is_even
 from nisweep.theory.steady import require_steady
 
 _NEUTRAL = 1e-9  # growth below this fraction of the nonlinear rate is round-off
@@ -42,7 +42,7 @@ class EnvelopeProblem:
     k_cut: float
 
 
-@lru_cache(maxsize=4)
+@remembered
 def _splines(background: Background) -> tuple[BSpline, BSpline]:
     grid = background.grid
     U = require_steady(background).U
@@ -118,7 +118,7 @@ def _galerkin(problem: EnvelopeProblem, W: np.ndarray, parity: int) -> np.ndarra
 def coarse_eigenvalues(problem: EnvelopeProblem, parity: int) -> np.ndarray:
     """Roots of lambda² p = -L₋ L₊ p, the fastest growing first."""
     L_minus, L_plus = (_galerkin(problem, W, parity) for W in (problem.W_minus, problem.W_plus))
-    squares = linalg.eigvals(-L_minus @ L_plus, overwrite_a=True, check_finite=False)
+    squares = eigenvalues(-L_minus @ L_plus)
     return first_quadrant(np.sqrt(squares))
 
 

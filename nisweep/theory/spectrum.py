@@ -27,6 +27,11 @@ class Mode:
         return max(self.p + 1j * self.q, self.p - 1j * self.q, key=np.linalg.norm)
 
 
+def eigenvalues(matrix: np.ndarray) -> np.ndarray:
+    """By numpy: scipy's solver holds Python's lock, and Dask would take the worker for dead."""
+    return np.linalg.eigvals(matrix).astype(complex)
+
+
 def first_quadrant(eigenvalues: np.ndarray) -> np.ndarray:
     """One of each family ±lambda, ±conj(lambda), the fastest growing first.
 

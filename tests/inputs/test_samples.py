@@ -97,3 +97,12 @@ def test_pickles_are_never_loaded(tmp_path):
     np.save(tmp_path / "u.npy", np.array([{}, {}], object))
     with pytest.raises(InputError, match="plain numbers"):
         from_file(tmp_path / "u.npy")
+
+
+def test_matlab_s_workspace_of_function_handles_is_no_profile(tmp_path):
+    """scipy will not write that name, so it takes the place of another."""
+    savemat(tmp_path / "u.mat", {"x": X, "u": U, "aafunction_workspaceaa": np.ones(9, "u1")})
+    content = (tmp_path / "u.mat").read_bytes()
+    renamed = content.replace(b"aafunction_workspaceaa", b"__function_workspace__")
+    (tmp_path / "u.mat").write_bytes(renamed)
+    check(tmp_path / "u.mat")

@@ -1,10 +1,11 @@
 import json
 import os
+import signal
 import sys
 
 import pytest
 import xarray as xr
-from helpers import ROOT, cli, command, write
+from helpers import NISWEEP, ROOT, command, started, wait_for, write
 
 from nisweep import InputError
 from nisweep.paper import SECTION_NAMES, load_section
@@ -57,26 +58,61 @@ use rule * from nisweep as nisweep_*
     assert (tmp_path / "sub/results/figures/mine.png").exists()
 
 
-@pytest.mark.parametrize(
-    ("system", "submit", "cancel"), [("slurm", "sbatch", "scancel"), ("pbs", "qsub", "qdel")]
-)
-def test_jobqueue_with_stand_in_commands(tmp_path, system, submit, cancel):
-    """dask-jobqueue's real job script runs on this machine, on loopback."""
+def stand_ins(folder, system, submit, cancel, sweep, **options):
+    """A config and an environment in which dask-jobqueue's real job script runs on loopback."""
     scripts = {
-        submit: 'sh -c "$(sed "s/^\\/.*dask_worker/exec &/" "$1")" >/dev/null 2>&1 & echo $!',
-        cancel: f'echo "$1" >{tmp_path}/cancelled; kill "$1"',
+        submit: f'cat "$1" >>{folder}/scripts; cp "$1" "$1.sh"; '
+        f'setsid sh "$1.sh" >/dev/null 2>&1 & echo $! | tee -a {folder}/submitted',
+        cancel: f'echo "$1" >>{folder}/cancelled; kill -9 "-$1"',
     }
     for name, script in scripts.items():
-        write(tmp_path / name, f"#!/bin/sh\n{script}\n").chmod(0o755)
+        write(folder / name, f"#!/bin/sh\n{script}\n").chmod(0o755)
     loopback = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"]
-    options = {"cores": 1, "memory": "2GB", "worker_extra_args": loopback, "nanny": False}
+    options |= {"memory": "4GB", "worker_extra_args": loopback, "walltime": "12:00:00"}
     options["scheduler_options"] = {"host": "127.0.0.1"}
     config = {
-        "sweeps": [str(write(tmp_path / "mine.yaml", SWEEP))],
+        "sweeps": [str(write(folder / "mine.yaml", sweep))],
         "cluster": {"jobqueue": {"system": system, "jobs": "2^0", "options": options}},
     }
-    write(tmp_path / "c.yaml", json.dumps(config))
-    path = os.environ | {"PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"}
-    cli("paper", "--configfile", "c.yaml", "-d", "out", "user_sweep_mine", cwd=tmp_path, env=path)
-    assert (xr.open_zarr(tmp_path / "out/results/sweeps/mine.zarr").status == "ok").all()
-    assert (tmp_path / "cancelled").exists()
+    # Unquoted, this is a number in the YAML that Snakemake reads.
+    write(folder / "c.yaml", json.dumps(config).replace('"12:00:00"', "12:00:00"))
+    return os.environ | {"PATH": f"{folder}{os.pathsep}{os.environ['PATH']}"}
+
+
+@pytest.mark.slow
+def test_pbs_through_snakemake_s_own_command(tmp_path):
+    path = stand_ins(tmp_path, "pbs", "qsub", "qdel", SWEEP, cores=1, nanny=False)
+    arguments = "-s", ROOT / "Snakefile", "--configfile", "c.yaml", "--cores", 1, "user_sweep_mine"
+    command(sys.executable, "-m", "snakemake", *arguments, cwd=tmp_path, env=path)
+    assert (xr.open_zarr(tmp_path / "results/sweeps/mine.zarr").status == "ok").all()
+    assert "walltime=12:00:00" in (tmp_path / "scripts").read_text()
+    assert (tmp_path / "cancelled").read_text() == (tmp_path / "submitted").read_text()
+
+
+@pytest.mark.slow
+def test_a_slurm_job_of_two_processes_that_expires_is_replaced(tmp_path):
+    sweep = {"C": 0.9, "t_end": 10_000, "seed": list(range(40)), "fields": False}
+    path = stand_ins(tmp_path, "slurm", "sbatch", "scancel", sweep, cores=2, processes=2)
+    arguments = "paper", "--configfile", "c.yaml", "user_sweep_mine"
+    store = tmp_path / "results/sweeps/mine.zarr"
+    with started(*NISWEEP, *arguments, cwd=tmp_path, env=path) as workflow:
+        wait_for(lambda: list(store.glob(".nisweep/parts/*.zip")))
+        os.killpg(int((tmp_path / "submitted").read_text()), signal.SIGKILL)
+        assert workflow.wait(200) == 0
+    assert len((tmp_path / "submitted").read_text().split()) == 2
+    assert (xr.open_zarr(store).status == "ok").all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("through_nisweep", [False, True])
+def test_an_executor_whose_jobs_inherit_no_environment(tmp_path, through_nisweep):
+    write(tmp_path / "c.yaml", {"sweeps": [str(write(tmp_path / "mine.yaml", SWEEP))]})
+    write(tmp_path / "submit", '#!/bin/sh\nenv -i HOME="$HOME" sh "$1" >&2; echo 1').chmod(0o755)
+    start = [*NISWEEP, "paper"]
+    if not through_nisweep:
+        start = [sys.executable, "-m", "snakemake", "-s", ROOT / "Snakefile"]
+    executor = "--executor", "cluster-generic", "--cluster-generic-submit-cmd", tmp_path / "submit"
+    options = "--configfile", "c.yaml", "--jobs", 1, "--seconds-between-status-checks", 1
+    done = command(*start, *executor, *options, "user_reduce_mine", cwd=tmp_path)
+    assert "Sweeps run on this node" in done.stderr
+    assert (tmp_path / "results/tables/mine.csv").exists()

@@ -7,6 +7,8 @@ import signal
 import socket
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 import numpy as np
@@ -27,9 +29,11 @@ from helpers import (
 
 import nisweep
 from nisweep import InputError
+from nisweep.sweep import dispatch
 from nisweep.sweep.status import status
 from nisweep.sweep.store import Store
 
+pytestmark = pytest.mark.slow
 SWEEP = {"C": [1.0, 1.1, 1.2], "N": [500, 1024], "seed": list(range(4)), "t_end": 2500}
 POINTS = 24
 DASK = [sys.executable, "-m", "dask"]
@@ -75,10 +79,10 @@ def finish(store, reference, client):
 @pytest.mark.parametrize("moment", ["computing", "writing", "swapping"])
 def test_kill_9_of_the_driver(store, arguments, reference, client, moment):
     nisweep.run(SWEEP | {"C": 1.1, "seed": 0}, store, client=client)
-    earlier, staging = parts(store), store.with_name(".s.zarr.nisweep-new")
+    earlier, staging = parts(store), store / ".nisweep/staging"
     sign = {
         "computing": lambda: parts(store) > earlier,
-        "writing": (staging / "growth_rate").exists,
+        "writing": (staging / "growth_rate%.zarray").exists,
         "swapping": (staging / ".zmetadata").exists,
     }
     with started(*NISWEEP, *arguments, "--workers", 2) as driver:
@@ -86,7 +90,7 @@ def test_kill_9_of_the_driver(store, arguments, reference, client, moment):
         wait_for(lambda: sign[moment]() or not alive(driver))
         driver.kill()
         wait_for(lambda: not any(map(alive, family)), 10)
-    assert (tree(store).status == "ok").all()
+    assert not (store / ".zgroup").exists() or (tree(store).status == "ok").all()
     done = finish(store, reference, client)
     assert 2 < done < POINTS if moment == "computing" else done == POINTS
 
@@ -224,10 +228,11 @@ def joined(file):
         return client.scheduler.address
 
 
-def test_a_worker_that_cannot_see_the_store(tmp_path, store, arguments, reference):
-    """In its own mount namespace, the worker has an empty disk at the store's path."""
+@pytest.mark.parametrize("mount", ["-t tmpfs none", '--bind -o ro "$0"'])
+def test_a_worker_that_cannot_see_or_write_the_store(tmp_path, store, arguments, reference, mount):
+    """In its own mount namespace, the worker has an empty disk or a read-only view."""
     store.parent.mkdir()
-    hide = ["unshare", "-rm", "sh", "-c", 'mount -t tmpfs none "$0" && exec "$@"', store.parent]
+    hide = ["unshare", "-rm", "sh", "-c", f'mount {mount} "$0" && exec "$@"', store.parent]
     with suppress(OSError):
         possible = False
         possible = subprocess.run([*hide, "true"]).returncode == 0
@@ -235,12 +240,46 @@ def test_a_worker_that_cannot_see_the_store(tmp_path, store, arguments, referenc
         pytest.skip("this system offers no mount namespaces")
     file = tmp_path / "scheduler.json"
     with scheduler(file), worker(file, hide):
-        assert "cannot see" in cli(*arguments, "--scheduler", joined(file)).stderr
+        message = cli(*arguments, "--scheduler", joined(file)).stderr
+    assert ("cannot see" in message) == ("tmpfs" in mount)
     assert_same_bits(store, reference)
 
 
+def test_a_small_memory_limit(tmp_path, store):
+    """Large points run one after another, and one that cannot fit fails with the cause."""
+
+    def run_with_limit(expect, **sweep):
+        limit = lambda: resource.setrlimit(resource.RLIMIT_RSS, (6 * 10**8,) * 2)  # noqa: E731
+        file = write(tmp_path / "s.yaml", sweep | {"dt": 1e-3, "t_end": 2e-3, "fields": False})
+        cli("run", file, "-o", store, "--workers", 1, preexec_fn=limit, expect=expect)
+
+    run_with_limit(0, task="phase", N=2**19, A={"start": 1, "stop": 2, "num": 16})
+    run_with_limit(1, N=2**22)
+    assert "more memory" in tree(store).cause.item()
+
+
+def test_a_stalled_sweep_says_why_and_a_paused_worker_fails_its_points(
+    tmp_path, store, monkeypatch, caplog
+):
+    monkeypatch.setattr(dispatch, "_LOOK_SECONDS", 0.5)
+    file = tmp_path / "scheduler.json"
+    paused = os.environ | {"DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE": "1e-6"}
+    with scheduler(file), ThreadPoolExecutor(1) as pool:
+        wait_for(lambda: file.exists() and file.read_text())
+        with worker(file, env=paused):
+            joined(file)
+            time.sleep(0.5)  # Dask looks at its memory ten times a second
+            with pytest.warns(UserWarning, match="24 points failed"):
+                result = nisweep.run(SWEEP, store, scheduler_file=file)
+        assert "lack of memory" in result.cause.values.flat[0]
+        waiting = pool.submit(nisweep.run, SWEEP | {"t_end": 1}, store, scheduler_file=file)
+        wait_for(lambda: "may still be queued" in caplog.text)
+        with worker(file):
+            assert waiting.result(90).encoding["summary"]["computed"] == POINTS
+
+
 def test_a_worker_with_other_code_is_refused(tmp_path, store):
-    other = edited_copy(tmp_path / "other", "schemes/numpy_engine.py", "dt / 2", "dt / 3")
+    other = edited_copy(tmp_path / "other", "schemes/numpy_engine.py", "angle / 2", "angle / 3")
     file = tmp_path / "scheduler.json"
     with scheduler(file), worker(file, env=other), pytest.raises(InputError, match="same version"):
         nisweep.run(SWEEP, store, scheduler=joined(file))

@@ -7,12 +7,12 @@ import sys
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import assert_same_bits, cli, command, edited_copy, tree, write
+from helpers import assert_same_bits, command, tree, write
 from zarr.storage import ZipStore
 
 import nisweep
 from nisweep import InputError
-from nisweep.sweep import cube, swap
+from nisweep.sweep import cube
 
 BASE = {"C": [1.0, 1.2], "N": 64, "t_end": 10}
 
@@ -94,23 +94,6 @@ def test_an_input_file_counts_by_its_content(tmp_path, run):
         assert run(sweep) == counts
 
 
-@pytest.mark.parametrize(
-    ("file", "old", "new", "to_compute"),
-    [
-        ("schemes/numpy_engine.py", "dt / 2", "dt / 3", 2),
-        ("measure/growth.py", "UNSTABLE = 10.0", "UNSTABLE = 20.0", 2),
-        ("schemes/numpy_engine.py", "as the paper writes it", "in other words", 0),
-    ],
-)
-def test_edited_code_counts_but_not_its_prose(tmp_path, store, run, file, old, new, to_compute):
-    run()
-    before = sorted(store.rglob("*"))
-    arguments = "run", write(tmp_path / "s.yaml", BASE), "-o", store, "--dry-run", "--json"
-    estimate = json.loads(cli(*arguments, env=edited_copy(tmp_path, file, old, new)).stdout)
-    assert estimate["to_compute"] == to_compute
-    assert sorted(store.rglob("*")) == before
-
-
 def test_damage_is_noticed_and_mended(store, run):
     run()
     write(store / "notes.txt", "mine")
@@ -150,15 +133,13 @@ def test_other_folders_are_never_overwritten(tmp_path, store, run):
     assert {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*")} == before
 
 
-def test_small_chunks_and_plain_renames_give_the_same_store(tmp_path, store, run, monkeypatch):
-    """As for a huge sweep, on a file system that cannot exchange two folders."""
+def test_small_chunks_give_the_same_store(tmp_path, store, run, monkeypatch):
+    """As for a huge sweep."""
     sweep = BASE | {"N": [32, 64], "seed": [0, 1, 2]}
     run(sweep)
     shutil.copytree(store, tmp_path / "before")
     monkeypatch.setattr(cube, "_CHUNK_BYTES", 2100)
-    monkeypatch.setattr(swap, "_exchange", lambda *_: False)
     run()
-    store.rename(store.with_name(f".{store.name}.nisweep-old"))  # a kill between the two renames
     assert run(sweep) == (0, 12)
     assert_same_bits(store, tmp_path / "before")
 

@@ -16,7 +16,7 @@ for section in BLUEPRINT.sections:
             section=section,
             preset=BLUEPRINT.preset,
         shell:
-            JOB + "paper_sweeps {params.section} {params.preset} {workflow.cores}" + SHOWN
+            JOB + "paper_sweeps {params.section} {params.preset}" + SHOWN
 
     rule:
         name:

@@ -13,7 +13,7 @@ for sweep, (title, file) in BLUEPRINT.user.items():
         params:
             file=verbatim(file),
         shell:
-            JOB + "user_sweep {params.file:q} {workflow.cores}" + SHOWN
+            JOB + "user_sweep {params.file:q}" + SHOWN
 
     rule:
         name:

@@ -13,11 +13,11 @@ with R = rho⁴, the system factors into two first-order recurrences:
 A block is a node and the next three rows. Each segment is padded with zeros to whole blocks.
 """
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from nisweep.memo import remembered
 from nisweep.schemes.compiled import segments
 from nisweep.schemes.compiled.jit import inline, kernel
 from nisweep.schemes.compiled.lanes import (
@@ -63,7 +63,7 @@ class _System(NamedTuple):
     slots: np.ndarray
 
 
-@lru_cache(maxsize=16)
+@remembered
 def _system(size: int, beta_r: float, boundary: str) -> _System:
     blocks = -(-size // (_BLOCK * WIDTH))
     slots = segments.slots(size)

@@ -1,0 +1,86 @@
+"""Replacing a store's arrays in place, by nothing more than renaming and deleting single files.
+
+The folder itself never moves, and `.nisweep/cube.json` lists the files that are nisweep's to
+replace. While they change, the store has no `.zgroup`, so no reader can open it.
+"""
+
+import json
+import shutil
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from nisweep.sweep.parts import write_atomically
+from nisweep.sweep.zarr2 import Writer
+
+_ENTRANCES = (".zgroup", ".zmetadata")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        content = json.loads(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        return {}
+    return content if isinstance(content, dict) else {}
+
+
+def _own_files(store: Path, manifest: dict[str, Any]) -> list[str]:
+    """The first release listed only the top-level entries, each with all that it holds."""
+    below = (file for entry in manifest.get("entries", []) for file in (store / entry).rglob("*"))
+    zarr = (f for f in below if f.name.startswith(".z") or f.name.replace(".", "").isdigit())
+    names = {*manifest.get("files", []), *(file.relative_to(store).as_posix() for file in zarr)}
+    # A store may come from anyone, so its list is not trusted to stay inside it.
+    inside = store.resolve()
+    return [name for name in sorted(names) if inside in (store / name).resolve().parents]
+
+
+def is_current(store: Path, layout: str) -> bool:
+    manifest = read_json(store / ".nisweep" / "cube.json")
+    if manifest.get("layout") != layout:
+        return False
+    try:
+        return all((store / f).stat().st_size == size for f, size in manifest["files"].items())
+    except FileNotFoundError:
+        return False
+
+
+def publish(store: Path, layout: str, write: Callable[[Writer], None]) -> None:
+    """`write` fills a staging folder first, so that a full disk leaves the old arrays whole."""
+    private = store / ".nisweep"
+    staging, sizes = private / "staging", {}
+
+    def stage(name: str, content: bytes) -> None:
+        sizes[name] = (staging / name.replace("/", "%")).write_bytes(content)
+
+    def record(manifest: dict[str, Any]) -> None:
+        write_atomically(private / "cube.json", json.dumps(manifest).encode())
+
+    try:
+        staging.mkdir(exist_ok=True)
+        write(Writer(stage, stamp=int(layout[:8], 16)))
+        old = _own_files(store, read_json(private / "cube.json"))
+        record({"files": [*old, *sizes]})
+        for marker in private.glob("done-*"):
+            marker.unlink()
+        entrances = [name for name in (*old, *sizes) if name.endswith(_ENTRANCES)]
+        for name in sorted(entrances, key=len):
+            (store / name).unlink(missing_ok=True)
+        for folder in sorted({(store / name).parent for name in sizes}):
+            folder.mkdir(exist_ok=True)
+        for name in (name for name in sizes if name not in entrances):
+            (staging / name.replace("/", "%")).replace(store / name)
+        _remove([store / name for name in old if name not in sizes], store)
+        for name in sorted(sizes.keys() & entrances, key=len, reverse=True):
+            (staging / name.replace("/", "%")).replace(store / name)
+        record({"layout": layout, "files": sizes})
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+
+
+def _remove(files: list[Path], store: Path) -> None:
+    for file in files:
+        file.unlink(missing_ok=True)
+    for folder in sorted({f for file in files for f in file.parents if store in f.parents})[::-1]:
+        with suppress(OSError):  # it holds new arrays, or something of the user's
+            folder.rmdir()

@@ -1,0 +1,65 @@
+"""Which method computes each task, and the key under which a point of it is stored.
+
+A method is a declared version. Code that differs from what `sealed.json` records is somebody's
+own edit, and counts as another method. docs/architecture.md says when to raise a version.
+"""
+
+import json
+import re
+from functools import cache
+from pathlib import Path
+
+from nisweep.fingerprint import digest, numerical_lines, sources
+from nisweep.problem.parameters import Parameters
+from nisweep.tasks.registry import TASKS
+
+SEAL = Path(__file__).with_name("sealed.json")
+# The first release did not record its methods, and built keys from these digests and names.
+FIRST_METHOD = "1"
+_FIRST_SALTS = {
+    "simulate": "8adfda24280a62faa61e9a28b92c2ac4",
+    "perturb": "85344078fcb621fc4e9308c9711738e5",
+    "phase": "2a139299721f0cb692d3f00b2b5625af",
+    "modes": "c021149788b1cca71a7a8a0cad5e158f",
+}
+_FIRST_NAMES = (
+    *("N", "L", "boundary", "beta", "gamma", "A", "omega", "S", "exact_speed", "initial"),
+    *("potential", "C", "dt", "dispersion", "fields", "splitting", "engine", "seed", "noise"),
+    *("t_end", "samples", "stop_amplification", "theory", "n_modes", "dX"),
+)
+_LATER_DEFAULTS = {
+    name: field.default
+    for name, field in Parameters.model_fields.items()
+    if name not in ("task", *_FIRST_NAMES)
+}
+_SHARED_SOURCE = ("inputs/formula.py", "problem", "tasks/common.py")
+
+
+def numerical_digest(task: str) -> str:
+    """Of the code behind a task. Of the parameters, only the derived steps are numerical."""
+    texts = dict(sources(*_SHARED_SOURCE, f"tasks/{task}.py", *TASKS[task].source))
+    derived = re.findall(r"@property\n.*?\n\n", texts.pop("problem/parameters.py"), re.DOTALL)
+    return digest(*map(numerical_lines, [*texts.values(), *derived]))[:12]
+
+
+@cache
+def method(task: str) -> str:
+    version, found = TASKS[task].version, numerical_digest(task)
+    sealed = json.loads(SEAL.read_bytes()).get(task)
+    return str(version) if found == sealed else f"{version}-edited-{found}"
+
+
+def why_renewed(old: str, new: str) -> str:
+    if old.partition("-")[0] != new.partition("-")[0]:
+        return f"this nisweep has method {new}, and they were computed by method {old}"
+    return f"the numerical code was edited: it is method {new}, and they are of method {old}"
+
+
+def key(point: Parameters, method: str) -> str:
+    """A parameter that came after the first release counts only away from its default."""
+    task, ignored = point.task, TASKS[point.task].ignores
+    values = {n: getattr(v, "digest", v) for n, v in vars(point).items() if n not in ignored}
+    salt = _FIRST_SALTS.get(task, method) if method == FIRST_METHOD else method
+    first = (values[name] for name in _FIRST_NAMES if name in values)
+    later = ((n, values[n]) for n, v in _LATER_DEFAULTS.items() if values.get(n, v) != v)
+    return digest(task, salt, *first, *sorted(later))

@@ -1,0 +1,102 @@
+"""Only a change of method renews points. format1.zip is a store that commit 26d2094 wrote."""
+
+import json
+import shutil
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import cli, edited_copy, tree, write
+
+import nisweep
+from nisweep import InputError
+from nisweep.sweep import parts
+
+FIRST = {"C": [1.0, 1.3], "N": 128, "L": 20, "t_end": 4, "samples": 4}
+TASKS = ["simulate", "perturb", "phase", "modes"]
+
+
+@pytest.fixture
+def store(tmp_path):
+    shutil.unpack_archive(Path(__file__).with_name("format1.zip"), tmp_path / "s.zarr")
+    return tmp_path / "s.zarr"
+
+
+def test_a_store_of_the_first_release_opens_whole_and_extends(store, client):
+    before = tree(store)
+    assert nisweep.run(FIRST, store, client=client).encoding["summary"]["reused"] == 2
+    xr.testing.assert_equal(tree(store), before)
+    assert tree(store).attrs["versions"] == before.attrs["versions"]
+    for task in TASKS:
+        extended = nisweep.run(FIRST | {"task": task, "C": [1, 1.1, 1.3]}, store, client=client)
+        assert extended.encoding["summary"] == {"computed": 1, "reused": 2, "failed": 0}
+
+
+@pytest.mark.parametrize("task", TASKS)
+def test_version_1_still_gives_the_first_release_s_numbers(tmp_path, store, client, task):
+    """If this fails, the method has changed: raise its version, and store new references."""
+    for path in (store, tmp_path / "fresh"):
+        nisweep.run(FIRST | {"task": task}, path, client=client)
+    stored, fresh = tree(store), tree(tmp_path / "fresh")
+    assert stored.attrs["method"] == "1"
+    for node in stored.subtree:
+        for name, values in node.data_vars.items():
+            now = fresh[node.path][name]
+            if values.dtype.kind in "fc":
+                np.testing.assert_allclose(now, values, rtol=2e-5, atol=1e-7, err_msg=name)
+            else:
+                assert (now == values).all(), name
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "renewed"),
+    [
+        ("schemes/numpy_engine.py", "angle / 2", "angle / 3", "was edited"),
+        ("measure/growth.py", "UNSTABLE = 10.0", "UNSTABLE = 20.0", "was edited"),
+        ("problem/parameters.py", "return round(", "return int(", "was edited"),
+        ("tasks/registry.py", "Task(simulate, 1,", "Task(simulate, 2,", "has method 2"),
+        ("theory/envelope.py", "_NEUTRAL = 1e-9", "_NEUTRAL = 1e-8", None),
+        ("schemes/numpy_engine.py", "as the paper writes it", "in other words", None),
+        ("problem/background.py", "at every grid point", "everywhere", None),
+        ("problem/parameters.py", "    fields: bool", "    more: int = 3\n    fields: bool", None),
+        ("tasks/registry.py", "TASKS = {", 'TASKS = {"new": Task(phase, 1, (), (), len),', None),
+    ],
+)
+def test_what_renews_points_is_said_beforehand(tmp_path, store, file, old, new, renewed):
+    before = sorted(store.rglob("*"))
+    arguments = "run", write(tmp_path / "s.yaml", FIRST), "-o", store, "--dry-run"
+    text = cli(*arguments, env=edited_copy(tmp_path, file, old, new)).stdout
+    assert (renewed or "0 points would run") in text
+    assert ("2 stored points must be renewed" in text) == bool(renewed)
+    assert sorted(store.rglob("*")) == before
+
+
+def test_earlier_results_outlive_a_method_that_fails(tmp_path, store, client):
+    before, sweep = tree(store), write(tmp_path / "s.yaml", FIRST)
+    broken = edited_copy(tmp_path, "tasks/simulate.py", "bins = Bins(grid)", "bins = 1 / 0")
+    assert "2 stored points must be renewed" in cli("status", store, env=broken).stdout
+    message = cli("run", sweep, "-o", store, "--workers", 1, env=broken, expect=1).stderr
+    assert "--method 1" in message.splitlines()[0]
+    assert (tree(store).status == "failed").all()
+    cli("run", sweep, "-o", store, "--method", 1, env=broken)
+    xr.testing.assert_equal(tree(store), before)
+    with pytest.raises(InputError, match="its methods are: 1, 1-edited"):
+        nisweep.run(FIRST, store, method="7")
+
+
+def test_parts_record_their_origin(tmp_path, client, monkeypatch):
+    store, sweep = tmp_path / "s.zarr", FIRST | {"potential": "0.1*cos(x)"}
+    now = parts.package_versions()
+    with monkeypatch.context() as earlier:
+        earlier.setattr(parts, "package_versions", lambda: now | {"numpy": "1.0"})
+        nisweep.run(sweep, store, client=client)
+    (part,) = store.glob(".nisweep/parts/*")
+    attrs = json.loads(zipfile.ZipFile(part).read(".zattrs"))
+    assert attrs["parameters"]["shared"]["potential"] == "0.1*cos(x)"
+    assert sorted(attrs["parameters"]["by_point"]["C"]) == FIRST["C"]
+    assert attrs["method"] == "1"
+    assert nisweep.run(sweep | {"C": 1}, store).attrs["versions"]["numpy"] == "1.0"
+    both = nisweep.run(sweep | {"C": [1, 2]}, store, client=client).attrs["versions"]["numpy"]
+    assert both == f"1.0, {np.__version__}"
