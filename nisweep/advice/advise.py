@@ -13,12 +13,12 @@ from nisweep import limits
 from nisweep.advice.result import Advice
 from nisweep.advice.trials import Trials
 from nisweep.errors import InputError
-from nisweep.measure.resolution import resolution
 from nisweep.measure.search import Search
 from nisweep.problem.background import background
 from nisweep.problem.parameters import Parameters, Real, Whole, validate
 from nisweep.progress import activity
 from nisweep.sweep.settings import available_cores
+from nisweep.tasks.pilot import resolution
 from nisweep.theory.bounds import crank_nicolson_bound, resonant_wavenumbers, spectral_step
 from nisweep.theory.steady import steady_state
 

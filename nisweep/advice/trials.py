@@ -10,11 +10,11 @@ import numpy as np
 from nisweep.advice.result import Instability
 from nisweep.errors import InputError
 from nisweep.inputs.samples import Samples, from_arrays
-from nisweep.measure.resolution import resolution
 from nisweep.problem.background import background
 from nisweep.problem.parameters import Parameters
 from nisweep.schemes.engines import fields_at, start
 from nisweep.tasks.common import scheme_of
+from nisweep.tasks.pilot import resolution
 from nisweep.tasks.registry import compute
 from nisweep.tasks.variables import Result
 

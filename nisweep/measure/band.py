@@ -24,6 +24,11 @@ class Band:
     def gains(self, spectra: np.ndarray) -> np.ndarray:
         return spectra[..., self.first :] / self.floors[self.first :]
 
+    def is_quiet(self, initial: np.ndarray) -> bool:
+        """Whether the floor comes near the noise at the grid's edge."""
+        quiet = max(self.noise_floor, _QUIET * initial.max())
+        return bool(self.floors[5 * self.floors.size // 6] <= UNSTABLE * quiet)
+
     def linear_samples(self, spectra: np.ndarray) -> int:
         """How many of the first samples come before saturation."""
         ceilings = np.maximum(self.ceiling, 10 * UNSTABLE * self.floors[self.first :])
@@ -55,7 +60,7 @@ def initial_band(
 def shows_error(band: Band, spectra: np.ndarray) -> bool:
     """Whether the band shows numerical error, and not the solution itself.
 
-    Without growth, the floor must come near the noise at the grid's edge. With it, there must be a
+    Without growth, the band must be quiet. With it, there must be a
     bump with a valley between it and the pulse: modulational instability or a collision only
     widens the pulse's spectrum, which falls all the way. Radiation can also creep up beside the
     pulse's spectrum, so modest growth there proves nothing.
@@ -63,8 +68,7 @@ def shows_error(band: Band, spectra: np.ndarray) -> bool:
     gains = band.gains(spectra)
     history = gains.max(axis=1)
     if history.max() < UNSTABLE:
-        quiet = max(band.noise_floor, _QUIET * spectra[0].max())
-        return bool(band.floors[5 * band.floors.size // 6] <= UNSTABLE * quiet)
+        return band.is_quiet(spectra[0])
     sample = int(np.argmax(history >= min(history.max(), UNSTABLE**2)))
     bump = band.first + int(np.argmax(gains[sample]))
     pulse_ends = np.count_nonzero(band.floors > band.noise_floor)

@@ -5,18 +5,26 @@ import numpy as np
 from nisweep.problem.grid import Grid
 
 
-def peak_position(grid: Grid, envelope: np.ndarray) -> float:
-    """x of the maximum, between grid points by a parabola."""
-    m = int(np.argmax(envelope))
-    left, top, right = envelope.take([m - 1, m, m + 1], mode="wrap")
-    curvature = left - 2 * top + right
-    return float(grid.x[m] + (grid.dx * (left - right) / (2 * curvature) if curvature < 0 else 0))
+def peak_position(grid: Grid, envelope: np.ndarray) -> list[float]:
+    """The maximum's place on each axis, between grid points by a parabola."""
+    peak, place = np.unravel_index(np.argmax(envelope), grid.shape), []
+    for dim, (axis, m) in enumerate(zip(grid.axes, peak, strict=True)):
+        line = envelope[(*peak[:dim], slice(None), *peak[dim + 1 :])]
+        left, top, right = line.take([m - 1, m, m + 1], mode="wrap")
+        curvature = left - 2 * top + right
+        offset = (left - right) / (2 * curvature) if curvature < 0 else 0
+        place.append(float(axis.x[m] + axis.dx * offset))
+    return place
 
 
 def participation_width(grid: Grid, envelope: np.ndarray) -> float:
-    """The length that the mode fills: L for a plane wave, the sum of the widths of its lobes."""
+    """The length that the mode fills: L for a plane wave, the sum of the widths of its lobes.
+
+    In two dimensions it is the square root of the area.
+    """
     density = envelope**2
-    return float(grid.dx * density.sum() ** 2 / (density @ density))
+    filled = grid.cell * density.sum() ** 2 / np.vdot(density, density)
+    return float(filled ** (1 / len(grid.shape)))
 
 
 def wrapped(grid: Grid, distance: np.ndarray | float) -> np.ndarray | float:
@@ -26,7 +34,7 @@ def wrapped(grid: Grid, distance: np.ndarray | float) -> np.ndarray | float:
 
 
 class Locator:
-    """The centre of |u|⁴, which follows the pulse and ignores radiation."""
+    """The centre in x of |u|⁴, which follows the pulse and ignores radiation."""
 
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
@@ -37,7 +45,8 @@ class Locator:
         )
 
     def __call__(self, intensity: np.ndarray) -> np.ndarray:
-        first, second = np.einsum("cm,...m->c...", self.moments, intensity * intensity)
+        weight = (intensity * intensity).sum(axis=-1) if self.grid.Ny else intensity * intensity
+        first, second = np.einsum("cm,...m->c...", self.moments, weight)
         if self.grid.boundary == "periodic":
             return np.arctan2(first, second) * self.grid.L / (2 * np.pi)
         return first / second
@@ -45,8 +54,15 @@ class Locator:
 
 def describe_mode(grid: Grid, envelope: np.ndarray, centre: float = 0.0) -> dict[str, object]:
     envelope = envelope / envelope.max()
+    x, *y = peak_position(grid, envelope)
     return {
         "envelope": envelope,
-        "peak_position": abs(wrapped(grid, peak_position(grid, envelope) - centre)),
+        "peak_position": float(np.linalg.norm([wrapped(grid, x - centre), *y])),
         "mode_width": participation_width(grid, envelope),
     }
+
+
+def describe_waves(grid: Grid, waves: np.ndarray) -> dict[str, object]:
+    """`waves` are a mode's moduli in k. In two dimensions, their picture is kept too."""
+    found: dict[str, object] = {"peak_wavenumber": grid.k_abs.flat[np.argmax(waves)]}
+    return found | ({"mode_spectrum": grid.in_k_order(waves / waves.max())} if grid.Ny else {})

@@ -10,6 +10,7 @@ from nisweep.errors import InputError, blaming, suggestion
 from nisweep.inputs import formula
 from nisweep.inputs.samples import Samples
 from nisweep.memo import remembered
+from nisweep.problem.equation import CUBIC, Equation
 from nisweep.problem.exact import soliton_profile
 from nisweep.problem.grid import Grid
 from nisweep.problem.parameters import NAMED_STATES, Parameters
@@ -37,47 +38,59 @@ class Background:
     """`profile` is the initial field at rest; `field` is the same, moving at the speed `S`."""
 
     grid: Grid
-    beta: float
-    gamma: float
-    potential: np.ndarray
+    equation: Equation
     profile: np.ndarray
     S: float
 
     @property
     def K(self) -> float:
         """Wavenumber of the carrier."""
-        return -self.S / (2 * self.beta)
+        return self.S and -self.S / (2 * self.equation.beta)
 
     @cached_property
     def field(self) -> np.ndarray:
-        return self.profile * np.exp(1j * self.K * self.grid.x)
+        return self.profile * np.exp(1j * self.K * self.grid.positions[0])
 
     @cached_property
     def nonlinear_rate(self) -> float:
-        """|gamma| max|u|², which bounds every growth rate."""
-        with np.errstate(over="ignore"):
-            return float(abs(self.gamma) * np.abs(self.profile).max() ** 2)
+        """The largest |I dG/dI|, which bounds every growth rate: |gamma| max|u|² if G is cubic."""
+        with np.errstate(all="ignore"):
+            return float(np.abs(self.equation.coupling(np.abs(self.profile) ** 2)).max())
 
     @cached_property
     def natural_rate(self) -> float:
-        """The fastest rate at which nonlinearity, potential or dispersion reshapes the field."""
+        """The fastest rate at which any one term of the equation reshapes the field."""
+        grid, equation = self.grid, self.equation
         shape = self.profile / np.abs(self.profile).max()
-        spreads = (
-            np.sqrt(_variance(self.potential, np.abs(shape) ** 2)),
-            abs(self.beta) * _variance(self.grid.k, self.grid.spectrum(shape) ** 2),
-            abs(self.beta) / self.grid.L**2,
-        )
-        return float(max(self.nonlinear_rate, *spreads))
+        density, power = np.abs(shape) ** 2, grid.spectrum(shape) ** 2
+        width = np.sqrt(max(sum(_variance(k, power) for k in grid.wavenumbers), grid.L**-2))
+        rates = [
+            self.nonlinear_rate,
+            np.sqrt(_variance(equation.potential, density)),
+            np.average(np.abs(equation.loss) + 0 * density, weights=density),
+            *np.abs([equation.frequency(width), equation.frequency(-width)]),
+        ]
+        if not equation.is_cubic:
+            rates.append(np.sqrt(_variance(equation.G(np.abs(self.profile) ** 2), density)))
+        return float(max(rates)) or 1e-100
+
+    @property
+    def k_physical(self) -> float:
+        """Twice as far from the carrier as the equation's own modulational instability reaches."""
+        equation, k = self.equation, self.grid.k
+        if equation.is_quadratic and equation.beta:
+            return abs(self.K) + 2 * np.sqrt(2 * self.nonlinear_rate / abs(equation.beta))
+        even = np.abs(equation.frequency(k) + equation.frequency(-k)) / 2
+        return 2 * float(np.abs(k[even <= 2 * self.nonlinear_rate]).max())
 
     def noise(self, seed: int) -> np.ndarray:
         """Complex Gaussian noise of unit r.m.s., set by seed and N alone, and zero on a wall."""
-        real, imag = np.random.default_rng(seed).standard_normal((2, self.grid.N))
-        noise = (real + 1j * imag) / np.sqrt(2)
-        noise[: self.grid.unknowns.start] = 0
-        return noise
+        real, imag = np.random.default_rng(seed).standard_normal((2, *self.grid.shape))
+        return self.grid.zero_on_walls((real + 1j * imag) / np.sqrt(2))
 
 
 def _variance(values: np.ndarray, weights: np.ndarray) -> float:
+    values = np.broadcast_to(values, weights.shape)
     return float(np.average((values - np.average(values, weights=weights)) ** 2, weights=weights))
 
 
@@ -107,7 +120,7 @@ def _build(r: Recipe) -> Background:
         S = float(np.rint(S / quantum) * quantum)
     if not abs(S / (2 * r.beta)) < grid.k_max:
         raise InputError(f"S: a grid of N = {r.N} cannot carry the speed {r.S:g}")
-    return Background(grid, r.beta, r.gamma, potential, profile, S)
+    return Background(grid, Equation(r.beta, 0, 0, r.gamma, CUBIC, {}, potential, 0.0), profile, S)
 
 
 def _profile(r: Recipe, grid: Grid, potential: np.ndarray) -> np.ndarray:

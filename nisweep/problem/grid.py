@@ -1,7 +1,8 @@
-"""The grid x_m = -L/2 + m L/N, and the waves that diagonalise its second difference."""
+"""The grid x_m = -L/2 + m L/N on one or two axes, and the waves that diagonalise its Laplacian."""
 
+import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from scipy import fft
@@ -9,19 +10,45 @@ from scipy import fft
 
 @dataclass(frozen=True)
 class Grid:
-    """N points with periodic, Dirichlet or Neumann ends.
+    """N points, or N by Ny, with periodic, Dirichlet or Neumann ends.
 
     Dirichlet walls stand at x = ±L/2, so u_0 = u_N = 0. Neumann walls stand half a cell outside
     the end points, u_{-1} = u_0 and u_N = u_{N-1}, which keeps the plain sum of |u|² constant.
+    `dx`, `x` and `k` belong to the first axis. Fields have the grid's axes last.
     """
 
     N: int
     L: float
     boundary: str = "periodic"
+    Ny: int = 0
+    Ly: float = 0.0
+
+    @cached_property
+    def axes(self) -> tuple["Grid", ...]:
+        if not self.Ny:
+            return (self,)
+        return Grid(self.N, self.L, self.boundary), Grid(self.Ny, self.Ly, self.boundary)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (self.N, self.Ny) if self.Ny else (self.N,)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def dims(self) -> tuple[int, ...]:
+        """The grid's axes, counted from an array's end."""
+        return (-2, -1) if self.Ny else (-1,)
 
     @property
     def dx(self) -> float:
         return self.L / self.N
+
+    @property
+    def cell(self) -> float:
+        return math.prod(axis.dx for axis in self.axes)
 
     @property
     def k_max(self) -> float:
@@ -35,42 +62,87 @@ class Grid:
     def k(self) -> np.ndarray:
         """Wavenumbers in the order of `transform`."""
         if self.boundary == "periodic":
-            return 2 * np.pi * fft.fftfreq(self.N, self.dx)
+            return 2 * np.pi * np.fft.fftfreq(self.N, self.dx)
         return np.pi / self.L * np.arange(self.N)
 
     @cached_property
-    def k_order(self) -> np.ndarray:
-        """Indices that sort `k`."""
-        return np.argsort(self.k)
+    def positions(self) -> tuple[np.ndarray, ...]:
+        """For each axis, shaped to broadcast."""
+        return np.ix_(*(axis.x for axis in self.axes))
+
+    @cached_property
+    def wavenumbers(self) -> tuple[np.ndarray, ...]:
+        return np.ix_(*(axis.k for axis in self.axes))
+
+    @cached_property
+    def coordinates(self) -> dict[str, np.ndarray]:
+        """The names that a formula may use."""
+        if not self.Ny:
+            return {"x": self.x}
+        x, y = self.positions
+        return {"x": x, "y": y, "r": np.hypot(x, y)}
+
+    @cached_property
+    def k_abs(self) -> np.ndarray:
+        return np.abs(reduce(np.hypot, self.wavenumbers))
+
+    @cached_property
+    def reach(self) -> np.ndarray:
+        """How far each wave is toward the edge of the spectrum, where it is `k_max`; |k| in 1D."""
+        pairs = zip(self.wavenumbers, self.axes, strict=True)
+        return reduce(np.maximum, (np.abs(k) * (axis.dx / self.dx) for k, axis in pairs))
 
     @property
     def unknowns(self) -> slice:
-        """The points that evolve: all but a Dirichlet wall."""
+        """The points of an axis that evolve: all but a Dirichlet wall."""
         return slice(int(self.boundary == "dirichlet"), None)
 
-    def transform(self, u: np.ndarray) -> np.ndarray:
-        """Unitary Fourier, sine or cosine transform along the last axis."""
+    @property
+    def unfolded(self) -> "Grid":
+        """The periodic grid on which walls are mirrors."""
         if self.boundary == "periodic":
-            return fft.fft(u, norm="ortho")
+            return self
+        return Grid(2 * self.N, 2 * self.L, "periodic", 2 * self.Ny, 2 * self.Ly)
+
+    def unfold(self, u: np.ndarray) -> np.ndarray:
+        """The field on the `unfolded` grid, which starts at the same point."""
+        for dim in self.dims if self.boundary != "periodic" else ():
+            image = np.flip(u, dim)
+            u = np.concatenate([u, -np.roll(image, 1, dim) if self.unknowns.start else image], dim)
+        return u
+
+    def zero_on_walls(self, u: np.ndarray) -> np.ndarray:
+        for dim in self.dims:
+            np.moveaxis(u, dim, 0)[: self.unknowns.start] = 0
+        return u
+
+    def in_k_order(self, waves: np.ndarray) -> np.ndarray:
+        """Sorted by wavenumber."""
+        return np.fft.fftshift(waves, self.dims) if self.boundary == "periodic" else waves
+
+    def transform(self, u: np.ndarray) -> np.ndarray:
+        """Unitary Fourier, sine or cosine transform."""
+        if self.boundary == "periodic":
+            return fft.fftn(u, axes=self.dims, norm="ortho")
         if self.boundary == "neumann":
-            return fft.dct(u, norm="ortho")
-        waves = np.zeros_like(u)
-        waves[..., 1:] = fft.dst(u[..., 1:], type=1, norm="ortho")
+            return fft.dctn(u, axes=self.dims, norm="ortho")
+        waves, inside = np.zeros_like(u), (..., *[self.unknowns] * len(self.dims))
+        waves[inside] = fft.dstn(u[inside], type=1, axes=self.dims, norm="ortho")
         return waves
 
     def inverse(self, waves: np.ndarray) -> np.ndarray:
         if self.boundary == "periodic":
-            return fft.ifft(waves, norm="ortho")
+            return fft.ifftn(waves, axes=self.dims, norm="ortho")
         if self.boundary == "neumann":
-            return fft.idct(waves, norm="ortho")
+            return fft.idctn(waves, axes=self.dims, norm="ortho")
         return self.transform(waves)
 
     def multiply_waves(self, multiplier: np.ndarray, u: np.ndarray) -> np.ndarray:
         """F⁻¹[multiplier F[u]]."""
-        if self.boundary == "periodic":  # the inner loop of the numpy engine: skip the scaling
+        if self.boundary == "periodic" and not self.Ny:  # the numpy engine's inner loop
             return fft.ifft(multiplier * fft.fft(u), overwrite_x=True)
         return self.inverse(multiplier * self.transform(u))
 
     def spectrum(self, u: np.ndarray) -> np.ndarray:
         """|F[u]| on the scale of an unnormalised FFT, as in the paper's figures."""
-        return np.abs(self.transform(u)) * np.sqrt(self.N)
+        return np.abs(self.transform(u)) * np.sqrt(self.size)

@@ -8,29 +8,25 @@ from nisweep.schemes.numpy_engine import NumpyStepper
 from nisweep.schemes.scheme import Scheme, Stepper
 
 _BLOCK_VALUES = 2**14  # fields handed over at once stay in cache
-_CALL_POINT_STEPS = 10**8  # compiled code returns often enough for Ctrl-C to work
+CALL_POINT_STEPS = 5 * 10**7  # compiled code returns often enough for Ctrl-C to work
 
 
 def start(scheme: Scheme, u: np.ndarray, engine: str) -> Stepper:
     if engine == "numpy":
         return NumpyStepper(scheme, u)
-    if scheme.dispersion == "spectral":
-        from nisweep.schemes.compiled.spectral import SpectralStepper
+    from nisweep.schemes.compiled.stepper import compiled_stepper
 
-        return SpectralStepper(scheme, u)
-    from nisweep.schemes.compiled.crank_nicolson import CrankNicolsonStepper
-
-    return CrankNicolsonStepper(scheme, u)
+    return compiled_stepper(scheme, u)
 
 
 def fields_at(
     stepper: Stepper, N: int, steps: np.ndarray, to_the_end: bool = True
 ) -> Iterator[np.ndarray]:
-    """The fields after the given increasing numbers of steps, in blocks of shape (some, N).
+    """The fields after the given increasing numbers of steps, in blocks. N is the grid's size.
 
     A caller that may stop early gets shorter blocks, so that few steps are wasted.
     """
-    longest = max(1, _CALL_POINT_STEPS // N)
+    longest = max(1, CALL_POINT_STEPS // N)
     reach = longest if to_the_end else min(longest, steps[-1] // 50)
     rows = max(1, _BLOCK_VALUES // N)
     done = first = 0

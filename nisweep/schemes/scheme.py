@@ -1,44 +1,91 @@
 """One split-step method for one equation (paper, sections 1 and 3)."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from nisweep.problem.background import Background
+from nisweep.problem.grid import Grid
+
+
+class Splitting(NamedTuple):
+    """Shares of the step: local[0], dispersive[0], local[1], ..., local[-1]."""
+
+    order: int
+    local: tuple[float, ...]
+    dispersive: tuple[float, ...]
+
+
+def _palindrome(*first: float, middles: int) -> tuple[float, ...]:
+    return (*first, *[(1 - 2 * sum(first)) / middles] * middles, *first[::-1])
+
+
+_JUMP = 1 / (2 - 2 ** (1 / 3))
+SPLITTINGS = {
+    "lie": Splitting(1, (1, 0), (1,)),
+    "strang": Splitting(2, (0.5, 0.5), (1,)),
+    "yoshida": Splitting(4, _palindrome(_JUMP / 2, middles=2), _palindrome(_JUMP, middles=1)),
+    # The six-stage method S6 of Blanes and Moan (2002).
+    "blanes-moan": Splitting(
+        4,
+        _palindrome(0.0792036964311957, 0.353172906049774, -0.0420650803577195, middles=1),
+        _palindrome(0.209515106613362, -0.143851773179818, middles=2),
+    ),
+}
+# Not for users: the second difference with no error in time, which is Crank-Nicolson's limit.
+DIFFERENCE = "difference"
 
 
 @dataclass(frozen=True)
 class Scheme:
+    """`cap` limits the phase of a step, which keeps a reference solution clear of resonances."""
+
     background: Background
     dt: float
     dispersion: str = "crank-nicolson"
     splitting: str = "lie"
+    cap: float = np.inf
 
     @property
-    def r(self) -> float:
-        return self.dt / self.background.grid.dx**2
+    def shares(self) -> Splitting:
+        return SPLITTINGS[self.splitting]
 
-    def phase(self, k: np.ndarray) -> np.ndarray:
-        """P(k): one dispersive step multiplies the wave exp(ikx) by exp(iP)."""
-        beta, dx = self.background.beta, self.background.grid.dx
-        if self.dispersion == "spectral":
-            return beta * k**2 * self.dt
-        return 2 * np.arctan(2 * beta * self.r * np.sin(k * dx / 2) ** 2)
+    def phase(self, grid: Grid | None = None, share: float = 1) -> np.ndarray:
+        """P(k): a dispersive substep multiplies each of the grid's waves by exp(iP)."""
+        grid, frequency = grid or self.background.grid, self.background.equation.frequency
+        waves = grid.wavenumbers
+        if self.dispersion != "spectral":
+            spacings = (axis.dx for axis in grid.axes)
+            waves = tuple(2 / h * np.sin(k * h / 2) for k, h in zip(waves, spacings, strict=True))
+        exact = [frequency(k) * self.dt for k in waves]
+        if self.dispersion == "crank-nicolson":
+            return np.asarray(sum(2 * np.arctan(share * P / 2) for P in exact))
+        if self.dispersion == "crank-nicolson-unfactored":
+            return np.asarray(2 * np.arctan(share * sum(exact) / 2))
+        return np.asarray(share * np.clip(sum(exact), -self.cap, self.cap))
 
     @property
     def k_numerical(self) -> float:
-        """The wavenumber from which numerical instability is looked for.
+        """The `reach` from which numerical instability is looked for.
 
         It needs P(k) near a multiple of pi (paper, section 3), so the band starts at |P| = pi/2.
         It never shrinks to less than the grid's upper half.
         """
-        grid, beta = self.background.grid, abs(self.background.beta)
-        if self.dispersion == "spectral":
+        grid = self.background.grid
+        beta = abs(self.background.equation.beta)
+        if grid.Ny or not (beta and self.background.equation.is_quadratic):
+            k = grid.reach[np.abs(self.phase()) >= np.pi / 2].min(initial=np.inf)
+        elif self.dispersion == "spectral":
             k = np.sqrt(np.pi / (2 * beta * self.dt))
         else:
-            k = 2 / grid.dx * np.arcsin(min(1, np.sqrt(1 / (2 * beta * self.r))))
+            k = 2 / grid.dx * np.arcsin(min(1, grid.dx / np.sqrt(2 * beta * self.dt)))
         return float(min(k, grid.k_max / 2))
+
+    @property
+    def quiet_steps(self) -> int:
+        """Four nonlinear times, in which long waves gain at most e⁴."""
+        return int(np.clip(4 / (self.background.nonlinear_rate * self.dt or 1e-300), 4, 2**16))
 
 
 class Stepper(Protocol):

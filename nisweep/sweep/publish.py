@@ -5,9 +5,11 @@ replace. While they change, the store has no `.zgroup`, so no reader can open it
 """
 
 import json
+import os
 import shutil
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -31,8 +33,8 @@ def _own_files(store: Path, manifest: dict[str, Any]) -> list[str]:
     zarr = (f for f in below if f.name.startswith(".z") or f.name.replace(".", "").isdigit())
     names = {*manifest.get("files", []), *(file.relative_to(store).as_posix() for file in zarr)}
     # A store may come from anyone, so its list is not trusted to stay inside it.
-    inside = store.resolve()
-    return [name for name in sorted(names) if inside in (store / name).resolve().parents]
+    inside = cache(lambda folder: (store / folder).resolve().is_relative_to(store))
+    return [name for name in sorted(names) if inside(os.path.dirname(name))]  # noqa: PTH120
 
 
 def is_current(store: Path, layout: str) -> bool:

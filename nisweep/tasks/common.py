@@ -3,10 +3,11 @@
 import numpy as np
 
 from nisweep.measure.growth import Growth
-from nisweep.measure.resolution import resolution
 from nisweep.problem.background import background
+from nisweep.problem.grid import Grid
 from nisweep.problem.parameters import Parameters
 from nisweep.schemes.scheme import Scheme
+from nisweep.tasks.pilot import resolution
 from nisweep.tasks.variables import Result
 
 
@@ -20,7 +21,7 @@ def scheme_of(p: Parameters) -> Scheme:
 
 def noisy_field(p: Parameters) -> np.ndarray:
     u = background(p).field + p.noise * background(p).noise(p.seed)
-    require_finite(p.gamma * np.linalg.norm(u) ** 2, 0)
+    require_finite(np.linalg.norm(u) ** 2 * background(p).equation.G(np.ones(u.shape)), 0)
     return u
 
 
@@ -44,9 +45,9 @@ def growth_result(p: Parameters, growth: Growth) -> Result:
     }
 
 
-def no_mode(N: int) -> Result:
+def no_mode(grid: Grid) -> Result:
     return {
-        "envelope": np.full(N, np.nan),
+        "envelope": np.full(grid.shape, np.nan),
         "peak_position": np.nan,
         "mode_width": np.nan,
         "peak_wavenumber": np.nan,

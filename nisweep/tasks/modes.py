@@ -4,7 +4,7 @@ import numpy as np
 
 from nisweep import limits
 from nisweep.errors import InputError
-from nisweep.measure.shapes import describe_mode
+from nisweep.measure.shapes import describe_mode, describe_waves
 from nisweep.problem.parameters import Parameters
 from nisweep.schemes.scheme import Scheme
 from nisweep.tasks.common import no_mode, scheme_of
@@ -21,7 +21,7 @@ _SLOW_EIGENVALUES = 48
 def check_theory(p: Parameters) -> None:
     """Refuse a problem that the chosen theory does not describe."""
     background = scheme_of(p).background
-    free = not background.potential.any() and p.boundary == "periodic"
+    free = not background.equation.potential.any() and p.boundary == "periodic"
     if p.theory in ("envelope", "box") and p.dispersion != "crank-nicolson":
         raise InputError(f"theory: '{p.theory}' describes Crank-Nicolson only; use 'discrete'")
     if p.theory == "von-neumann":
@@ -46,13 +46,12 @@ def check_theory(p: Parameters) -> None:
 
 def _plane_wave(scheme: Scheme) -> Result:
     grid = scheme.background.grid
-    k = grid.k[grid.k_order]
-    growth = numerical_growth(scheme, k)
+    growth, k = grid.in_k_order(numerical_growth(scheme)), grid.in_k_order(grid.k_abs)
     return {
         "growth_rate": growth.max(),
-        "peak_wavenumber": abs(k[np.argmax(growth)]) if growth.any() else np.nan,
+        "peak_wavenumber": k.flat[np.argmax(growth)] if growth.any() else np.nan,
         "wave_growth": growth,
-        "step_phase": scheme.phase(k),
+        "step_phase": grid.in_k_order(scheme.phase()),
     }
 
 
@@ -77,18 +76,18 @@ def _moving(p: Parameters, scheme: Scheme) -> Result:
 def _describe(p: Parameters, scheme: Scheme, found: list[Mode]) -> Result:
     grid = scheme.background.grid
     eigenvalues = np.full(p.n_modes, complex(np.nan, np.nan))
-    envelopes = np.full((p.n_modes, p.N), np.nan)
+    envelopes = np.full((p.n_modes, *grid.shape), np.nan)
     for row, mode in enumerate(found):
         eigenvalues[row], envelopes[row] = mode.eigenvalue, mode.envelope / mode.envelope.max()
     result = {"growth_rate": 0.0, "eigenvalue": eigenvalues, "envelopes": envelopes}
     if not found:
-        return result | no_mode(p.N) | {"overlap": np.nan}
+        return result | no_mode(grid) | {"overlap": np.nan}
     carrier = (-1) ** np.arange(p.N) if p.theory == "envelope" else 1
     waves = np.abs(grid.transform(carrier * found[0].field))
     return result | {
         **describe_mode(grid, envelopes[0]),
         "growth_rate": eigenvalues[0].real,
-        "peak_wavenumber": abs(grid.k[np.argmax(waves)]),
+        **describe_waves(grid, waves),
         "overlap": waves.max() / np.linalg.norm(waves),
     }
 
@@ -99,7 +98,7 @@ def _standing(p: Parameters, scheme: Scheme) -> Result:
     result: Result = {
         "height": np.abs(steady.U).max(),
         "profile": steady.U,
-        "potential": background.potential,
+        "potential": background.equation.potential,
     }
     if p.dispersion == "crank-nicolson":
         result["C_bound"] = crank_nicolson_bound(background, steady)

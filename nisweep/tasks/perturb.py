@@ -1,86 +1,93 @@
-"""Growth without a theory: a small disturbance followed along the real trajectory.
+"""Growth without a theory: a small disturbance followed along the real trajectory."""
 
-A twin of the run carries the disturbance. Their difference is the tangent map of the paper's
-section 3, whatever the pulse's own spectrum does. At short intervals the difference loses its long
-waves, where the equation's own instabilities and the drift of phase and position would grow, and
-is scaled back, so that it always stays linear.
-"""
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from nisweep.measure.bins import Bins
 from nisweep.measure.growth import measure_growth, sample_steps
-from nisweep.measure.resolution import settled_spectrum
-from nisweep.measure.shapes import Locator, describe_mode
+from nisweep.measure.shapes import Locator, describe_mode, describe_waves
+from nisweep.problem.background import background
 from nisweep.problem.parameters import Parameters
 from nisweep.schemes.engines import start
-from nisweep.schemes.scheme import Scheme
+from nisweep.schemes.scheme import Scheme, Stepper
+from nisweep.schemes.twin import Twin
 from nisweep.tasks.common import growth_result, no_mode, noisy_field, require_finite, scheme_of
+from nisweep.tasks.pilot import settled_spectrum
 from nisweep.tasks.variables import Result
 
-_SIZE = 1e-9  # of the disturbance, relative to the field
-_FILTER_TIME = 4  # in nonlinear times, so that long waves gain at most e⁴ between filterings
 _PULSE_LEVEL = 1e-2  # the disturbance is kept clear of where the pulse's spectrum exceeds this
 _SPOILED = 1e-3  # of the spectrum's peak: the run's own error now changes the background
 
 
-def _short_waves(p: Parameters, scheme: Scheme, bins: Bins) -> np.ndarray:
-    background, grid = scheme.background, bins.grid
-    pulse = bins.upper[settled_spectrum(background, p.engine) > _PULSE_LEVEL].max()
-    # Modulational instability ends at sqrt(2 |gamma| |u|² / |beta|) from the carrier.
-    physical = abs(background.K) + 2 * np.sqrt(2 * background.nonlinear_rate / abs(p.beta))
-    return np.abs(grid.k) >= min(max(scheme.k_numerical, pulse, physical), 0.75 * grid.k_max)
+def lowest_short_wave(scheme: Scheme, engine: str) -> float:
+    state, grid = scheme.background, scheme.background.grid
+    pulse = Bins(grid).upper[settled_spectrum(state, engine) > _PULSE_LEVEL].max()
+    return float(min(max(scheme.k_numerical, pulse, state.k_physical), 0.75 * grid.k_max))
+
+
+class Disturbance:
+    """Iterating gives the run's field at each sample, until the growth is known."""
+
+    def __init__(
+        self, p: Parameters, stepper: Callable[[np.ndarray], Stepper], lowest: float, interval: int
+    ) -> None:
+        self.p, self.grid = p, background(p).grid
+        self.twin = Twin(stepper, self.grid, noisy_field(p), background(p).noise(p.seed), lowest)
+        self.samples = sample_steps(p.steps, p.samples)
+        self.mode, self.carrier = self.grid.transform(self.twin.difference), self.twin.u
+        self.levels = [np.abs(self.mode).max()]
+        self.is_spoiled = False
+        self._fields = self._follow(interval)
+
+    @classmethod
+    def of(cls, p: Parameters) -> "Disturbance":
+        scheme = scheme_of(p)
+        require_finite(scheme.background.natural_rate, 0)
+        lowest = lowest_short_wave(scheme, p.engine)
+        return cls(p, lambda u: start(scheme, u, p.engine), lowest, scheme.quiet_steps)
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        return self._fields
+
+    def _follow(self, interval: int) -> Iterator[np.ndarray]:
+        twin, transform = self.twin, self.grid.transform
+        own_peak = np.abs(transform(twin.u)).max()
+        for step, stride in zip(self.samples[1:], np.diff(self.samples), strict=True):
+            twin.follow(stride, interval)
+            require_finite(twin.difference, step * self.p.time_step)
+            waves = transform(twin.difference)
+            strongest = np.argmax(np.abs(waves))
+            self.levels.append(twin.gain * abs(waves.flat[strongest]))
+            gain = self.levels[-1] / self.levels[0]
+            own_error = abs(transform(twin.u).flat[strongest]) if gain > 1e3 else 0
+            self.is_spoiled = own_error > _SPOILED * own_peak or gain > 1e100
+            if not self.is_spoiled:
+                self.mode, self.carrier = waves, twin.u
+            yield twin.u
+            if self.is_spoiled or gain >= (self.p.stop_amplification or np.inf):
+                return
+
+    def result(self) -> Result:
+        for _ in self:
+            pass
+        p, grid, levels = self.p, self.grid, np.array(self.levels)
+        t = self.samples[: levels.size] * p.time_step
+        growth = measure_growth(t, levels / levels[0], t.size - self.is_spoiled)
+        shape = no_mode(grid)
+        if growth.unstable:
+            origin = float(Locator(grid)(np.abs(self.carrier) ** 2)) if background(p).S else 0.0
+            shape = describe_mode(grid, np.abs(grid.inverse(self.mode)), origin)
+            shape |= describe_waves(grid, np.abs(self.mode))
+        return {
+            **growth_result(p, growth),
+            **shape,
+            "saturation_time": t[-1] if self.is_spoiled else np.nan,
+            "t_final": t[-1],
+            "t": t,
+            "amplitude": levels * (p.noise or np.finfo(float).eps) * np.sqrt(grid.size),
+        }
 
 
 def perturb(p: Parameters) -> Result:
-    scheme = scheme_of(p)
-    background, dt = scheme.background, scheme.dt
-    grid = background.grid
-    u = noisy_field(p)
-    short = _short_waves(p, scheme, Bins(grid))
-    waves = grid.transform(background.noise(p.seed)) * short
-    size = _SIZE * np.linalg.norm(u)
-    run, twin = (start(scheme, u, p.engine) for _ in range(2))
-
-    samples = sample_steps(p.steps, p.samples)
-    interval = int(np.clip(_FILTER_TIME / (background.nonlinear_rate * dt or 1e-300), 4, 2**16))
-    own_peak = np.abs(grid.transform(u)).max()
-    level = first_level = np.abs(waves).max()
-    gains, mode, centre, linear = [1.0], waves, u, None
-    for stride in np.diff(samples):
-        gain = gains[-1]
-        pieces = -(-stride // interval)
-        for piece in np.diff(np.arange(pieces + 1) * stride // pieces)[:, None]:
-            twin.restart(u + grid.inverse(waves * (size / level / np.sqrt(p.N))))
-            u = run.advance(piece)[0]
-            waves = grid.transform(twin.advance(piece)[0] - u) * short
-            level = np.abs(waves).max()
-            require_finite(level, samples[len(gains)] * dt)
-            gain *= level / (size / np.sqrt(p.N))
-        gains.append(gain)
-        own_error = abs(grid.transform(u)[np.argmax(np.abs(waves))]) if gain > 1e3 else 0
-        if own_error > _SPOILED * own_peak or gain > 1e100:
-            linear = len(gains) - 1
-            break
-        mode, centre = waves, u
-        if gain >= (p.stop_amplification or np.inf):
-            break
-
-    t = samples[: len(gains)] * dt
-    growth = measure_growth(t, np.array(gains), linear or t.size)
-    shape = no_mode(p.N)
-    if growth.unstable:
-        origin = float(Locator(grid)(np.abs(centre) ** 2)) if background.S else 0.0
-        shape = describe_mode(grid, np.abs(grid.inverse(mode)), origin)
-        shape["peak_wavenumber"] = abs(grid.k[np.argmax(np.abs(mode))])
-    return {
-        **growth_result(p, growth),
-        **shape,
-        "saturation_time": t[-1] if linear else np.nan,
-        "t_final": t[-1],
-        "t": t,
-        "amplitude": np.array(gains)
-        * (p.noise or np.finfo(float).eps)
-        * first_level
-        * np.sqrt(p.N),
-    }
+    return Disturbance.of(p).result()

@@ -13,10 +13,10 @@ def phase(p: Parameters) -> Result:
     scheme = scheme_of(p)
     u = noisy_field(p)
     stepper = start(scheme, u, p.engine)
-    turned, intensity = np.zeros(p.N), np.zeros(p.N)
+    turned, intensity = np.zeros(u.shape), np.zeros(u.shape)
     for done in range(0, p.steps, 4096):
-        for fields in fields_at(stepper, p.N, np.arange(min(4096, p.steps - done)) + 1):
-            turned += np.angle(fields * np.vstack([u, fields[:-1]]).conj()).sum(axis=0)
+        for fields in fields_at(stepper, u.size, np.arange(min(4096, p.steps - done)) + 1):
+            turned += np.angle(fields * np.concatenate([u[None], fields[:-1]]).conj()).sum(axis=0)
             intensity += (np.abs(fields) ** 2).sum(axis=0)
             u = fields[-1]
         require_finite(intensity, done * scheme.dt)

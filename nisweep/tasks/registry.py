@@ -48,8 +48,13 @@ def _eigen_seconds(p: Parameters) -> float:
 _THEORY = ("theory", "n_modes", "dX")
 _WATCH = ("samples", "stop_amplification")
 _RUN = ("splitting", "engine", "seed", "noise", "t_end")
-_MEASURES = ("band", "bins", "growth", "resolution", "shapes")
-_WATCHED = ("schemes", "tasks/perturb.py", *(f"measure/{name}.py" for name in _MEASURES))
+_MEASURES = ("band", "bins", "growth", "shapes")
+_WATCHED = (
+    "schemes",
+    "tasks/perturb.py",
+    "tasks/pilot.py",
+    *(f"measure/{name}.py" for name in _MEASURES),
+)
 _SOLVED = ("schemes/scheme.py", "measure/shapes.py", "theory")
 
 TASKS = {

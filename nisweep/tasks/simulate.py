@@ -1,21 +1,22 @@
 """The paper's experiment: run from a noisy field and watch the spectrum."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 
 from nisweep.measure.band import Band, initial_band, shows_error
 from nisweep.measure.bins import Bins
 from nisweep.measure.growth import measure_growth, sample_steps
-from nisweep.measure.resolution import own_spectrum
-from nisweep.measure.shapes import Locator, describe_mode
+from nisweep.measure.shapes import Locator, describe_mode, describe_waves
 from nisweep.problem.background import background
 from nisweep.problem.parameters import Parameters
 from nisweep.schemes.engines import fields_at, start
 from nisweep.schemes.scheme import Scheme
 from nisweep.tasks.common import growth_result, no_mode, noisy_field, require_finite, scheme_of
-from nisweep.tasks.perturb import perturb
+from nisweep.tasks.perturb import Disturbance
+from nisweep.tasks.pilot import own_spectrum
 from nisweep.tasks.variables import Result
 
 
@@ -42,16 +43,28 @@ def _band(p: Parameters, scheme: Scheme, bins: Bins) -> Band:
     return initial_band(bins, scheme.k_numerical, initial, own, float(max(noise, round_off)))
 
 
-def _observe(p: Parameters, scheme: Scheme, bins: Bins, band: Band) -> _History:
-    steps = sample_steps(p.steps, p.samples)
+def _fields(p: Parameters, steps: np.ndarray, beside: Disturbance | None) -> Iterator[np.ndarray]:
+    """The run at each of `steps` after the first, in blocks. A disturbance may lead the way."""
+    size, to_the_end = background(p).grid.size, p.stop_amplification is None
+    if beside is None:
+        stepper, done = start(scheme_of(p), noisy_field(p), p.engine), 1
+    else:
+        while block := list(islice(beside, max(1, to_the_end * 2**14 // size))):
+            yield np.array(block)
+        stepper, done = beside.twin.run, len(beside.levels)
+    if done < len(steps):
+        yield from fields_at(stepper, size, steps[done:] - steps[done - 1], to_the_end)
+
+
+def _observe(p: Parameters, bins: Bins, band: Band, beside: Disturbance | None) -> _History:
+    steps, dims = sample_steps(p.steps, p.samples), bins.grid.dims
     u = last_linear = noisy_field(p)
     locate = Locator(bins.grid)
     rows: list[tuple[np.ndarray, ...]] = []
     count, saturated = 0, False
-    later = fields_at(start(scheme, u, p.engine), p.N, steps[1:], p.stop_amplification is None)
-    for fields in chain([u[None]], later):
+    for fields in chain([u[None]], _fields(p, steps, beside)):
         spectra = bins.pool(fields)
-        require_finite(spectra, steps[count + len(fields) - 1] * scheme.dt)
+        require_finite(spectra, steps[count + len(fields) - 1] * p.time_step)
         over = band.gains(spectra).max(axis=1) >= (p.stop_amplification or np.inf)
         over &= count > 0
         if over.any():
@@ -63,13 +76,18 @@ def _observe(p: Parameters, scheme: Scheme, bins: Bins, band: Band) -> _History:
             saturated = linear < len(fields)
         intensity = fields.real**2 + fields.imag**2
         rows.append(
-            (spectra, locate(intensity), np.sqrt(intensity.max(axis=1)), intensity.sum(axis=1))
+            (
+                spectra,
+                locate(intensity),
+                np.sqrt(intensity.max(axis=dims)),
+                intensity.sum(axis=dims),
+            )
         )
         u, count = fields[-1], count + len(fields)
         if over.any():
             break
     spectra, centre, max_modulus, norm = map(np.concatenate, zip(*rows, strict=True))
-    t = steps[:count] * scheme.dt
+    t = steps[:count] * p.time_step
     return _History(t, spectra, centre, max_modulus, norm, last_linear, u.copy())
 
 
@@ -81,24 +99,29 @@ def _mode(history: _History, bins: Bins, band: Band, centre: float) -> Result:
     lowest = band.first + int(np.argmin(pooled[band.first : bump + 1]))
     waves = grid.transform(history.last_linear) * (bins.of_wave >= lowest)
     strongest = np.argmax(np.abs(waves) * (bins.of_wave == bump))
-    return describe_mode(grid, np.abs(grid.inverse(waves)), centre) | {
-        "peak_wavenumber": abs(grid.k[strongest])
-    }
+    shape = describe_mode(grid, np.abs(grid.inverse(waves)), centre)
+    return (
+        shape
+        | describe_waves(grid, np.abs(waves))
+        | {"peak_wavenumber": grid.k_abs.flat[strongest]}
+    )
 
 
-def _instability(p: Parameters, history: _History, bins: Bins, band: Band) -> Result:
+def _instability(
+    p: Parameters, history: _History, bins: Bins, band: Band, beside: Disturbance | None
+) -> Result:
     gain = band.gains(history.spectra).max(axis=1)
     linear = band.linear_samples(history.spectra)
     growth = measure_growth(history.t, gain, linear)
     if not (growth.exponential and shows_error(band, history.spectra)):
-        # The solution's own spectrum hides the error, so follow a disturbance in a second run.
-        followed = perturb(p)
+        # The solution's own spectrum hides the error, so follow a disturbance.
+        followed = (beside or Disturbance.of(p)).result()
         amplitude = np.exp(np.interp(history.t, followed["t"], np.log(followed["amplitude"])))
         return followed | {"amplitude": amplitude}
     origin = history.centre[max(linear - 1, 0)] if background(p).S else 0.0
     return {
         **growth_result(p, growth),
-        **(_mode(history, bins, band, origin) if growth.unstable else no_mode(p.N)),
+        **(_mode(history, bins, band, origin) if growth.unstable else no_mode(bins.grid)),
         "amplitude": gain * band.noise_floor,
         "saturation_time": history.t[linear] if linear < history.t.size else np.nan,
     }
@@ -109,11 +132,13 @@ def simulate(p: Parameters) -> Result:
     grid = scheme.background.grid
     bins = Bins(grid)
     band = _band(p, scheme, bins)
-    history = _observe(p, scheme, bins, band)
+    # Where the pulse hides the noise, the twin will be needed, so it shares the run.
+    beside = None if band.is_quiet(bins.pool(noisy_field(p))) else Disturbance.of(p)
+    history = _observe(p, bins, band, beside)
     centre = history.centre - history.centre[0] - scheme.background.S * history.t
     if grid.boundary == "periodic":
         centre = np.unwrap(centre, period=grid.L)
-    return _instability(p, history, bins, band) | {
+    return _instability(p, history, bins, band, beside) | {
         "drift": centre[-1],
         "norm_drift": history.norm[-1] / history.norm[0] - 1,
         "t_final": history.t[-1],
@@ -121,5 +146,5 @@ def simulate(p: Parameters) -> Result:
         "centre": centre,
         "max_modulus": history.max_modulus,
         "u": history.final,
-        "spectrum": grid.spectrum(history.final)[grid.k_order],
+        "spectrum": grid.in_k_order(grid.spectrum(history.final)),
     }

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from nisweep.errors import InputError
@@ -18,7 +19,7 @@ def _dataset(task: str, values: dict[str, Any]) -> xr.Dataset:
     grid = background(p).grid
     result = compute(p)
     used = {dim for name in result for dim in VARIABLES[name].dims}
-    result |= {k: v for k, v in {"x": grid.x, "k": grid.k[grid.k_order]}.items() if k in used}
+    result |= {k: v for k, v in {"x": grid.x, "k": np.sort(grid.k)}.items() if k in used}
     variables = {
         name: (VARIABLES[name].dims, value, {"long_name": VARIABLES[name].long_name})
         for name, value in result.items()

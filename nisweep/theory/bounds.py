@@ -17,11 +17,14 @@ def resonant_wavenumbers(dt: float, beta: float, k_max: float, most: int = 1000)
     return np.sqrt(np.arange(1, count + 1) * np.pi / (abs(beta) * dt))
 
 
-def lowest_well(background: Background, steady: Steady) -> np.ndarray:
-    """potential + (1 or 3) gamma U², whichever is lower, written for beta < 0."""
-    sign = -np.sign(background.beta)
-    internal = sign * background.gamma * steady.U**2
-    return sign * background.potential + np.minimum(internal, 3 * internal)
+def wells(background: Background, steady: Steady) -> np.ndarray:
+    """How far each point's disturbance turns ahead of the state, per time, written for beta < 0.
+
+    For a cubic G it is omega - potential - (1 or 3) gamma U², whichever is higher.
+    """
+    equation, intensity = background.equation, steady.U**2
+    own = equation.sign * (steady.omega - equation.potential - equation.G(intensity))
+    return own - np.minimum(0, 2 * equation.sign * equation.coupling(intensity))
 
 
 def crank_nicolson_bound(background: Background, steady: Steady) -> float:
@@ -29,7 +32,7 @@ def crank_nicolson_bound(background: Background, steady: Steady) -> float:
 
     It is 1/(|beta| A²) for a soliton, and infinite for a plane wave with beta gamma < 0.
     """
-    depth = -np.sign(background.beta) * steady.omega - lowest_well(background, steady).min()
+    depth = wells(background, steady).max()
     if depth <= 1e-12 * background.natural_rate:
         return np.inf
-    return float(1 / (abs(background.beta) * depth))
+    return float(1 / (abs(background.equation.beta) * depth))

@@ -1,8 +1,8 @@
 """The scheme itself, linearised exactly about its own stationary state.
 
 In Strang form, to which Lie's is conjugate, that state U is real. With
-theta = (gamma U² + potential - omega) dt, one step takes a perturbation through the shear
-q += g p, g = gamma U² dt, then through V = exp(i theta/2) exp(iP) exp(i theta/2), and through the
+theta = (G + potential - omega) dt, one step takes a perturbation through the shear
+q += g p, g = I (dG/dI) dt, then through V = exp(i theta/2) exp(iP) exp(i theta/2), and through the
 shear again. The step is reversible, so cosh(lambda dt) is an eigenvalue of the real N×N matrix
 Re V - Im V g, with p as its eigenvector.
 """
@@ -35,14 +35,22 @@ def _sector(grid: Grid, parity: int) -> tuple[sparse.csc_array, np.ndarray]:
 def _dispersion(scheme: Scheme, basis: sparse.csc_array, fraction: float) -> np.ndarray:
     """exp(i fraction P) as a dense matrix in the basis."""
     grid = scheme.background.grid
-    multiplier = np.exp(1j * fraction * scheme.phase(grid.k))
+    multiplier = np.exp(1j * fraction * scheme.phase())
     return basis.T @ grid.multiply_waves(multiplier, basis.T.toarray()).T
 
 
-def _parities(scheme: Scheme, U: np.ndarray) -> tuple[int, ...]:
+def turn_and_shear(scheme: Scheme, state: Steady) -> tuple[np.ndarray, np.ndarray]:
+    """exp(i theta/2) and g."""
+    equation, intensity = scheme.background.equation, state.U**2
+    theta = (equation.G(intensity) + equation.potential - state.omega) * scheme.dt
+    return np.exp(0.5j * theta), equation.coupling(intensity) * scheme.dt
+
+
+def _parities(scheme: Scheme, state: Steady) -> tuple[int, ...]:
     background = scheme.background
     mirrored = background.grid.boundary != "neumann"  # its walls are not symmetric about x = 0
-    return (1, -1) if mirrored and is_even(U) and is_even(background.potential) else (0,)
+    profiles = state.U, background.equation.potential, turn_and_shear(scheme, state)[0]
+    return (1, -1) if mirrored and all(map(is_even, profiles)) else (0,)
 
 
 def scheme_state(scheme: Scheme) -> Steady:
@@ -50,17 +58,17 @@ def scheme_state(scheme: Scheme) -> Steady:
 
     Half a step from a real state ends on a real field: Im[exp(iP/2) exp(i theta/2) U] = 0.
     """
-    background, dt = scheme.background, scheme.dt
+    background = scheme.background
     U, omega = start = require_steady(background)
-    if background.gamma == 0:
+    if background.nonlinear_rate == 0:
         return start  # the linearisation of a linear scheme does not involve U
-    basis, points = _sector(background.grid, _parities(scheme, U)[0])
+    basis, points = _sector(background.grid, _parities(scheme, start)[0])
     half_step = _dispersion(scheme, basis, 0.5)
     # Without a potential the state can slide, and Newton must be told not to.
-    slide = basis.T @ np.gradient(U) / np.linalg.norm(U) * (np.ptp(background.potential) == 0)
+    slide = basis.T @ np.gradient(U) / np.linalg.norm(U) * background.equation.is_uniform
     for _ in range(30):
-        g = (background.gamma * U**2 * dt)[points]
-        turned = half_step * np.exp(0.5j * (g + (background.potential[points] - omega) * dt))
+        turn, g = (values[points] for values in turn_and_shear(scheme, Steady(U, omega)))
+        turned = half_step * turn
         jacobian = turned.imag + turned.real * g + np.outer(slide, slide)
         change = basis @ np.linalg.solve(jacobian, turned.imag @ (basis.T @ U))
         U = U - change
@@ -93,12 +101,10 @@ def _is_numerical(scheme: Scheme, mode: Mode) -> bool:
 def discrete_modes(scheme: Scheme, state: Steady, count: int = 1) -> list[Mode]:
     """The `count` fastest numerically unstable modes; Im lambda is taken modulo pi/dt."""
     background, dt = scheme.background, scheme.dt
-    U, omega = state
     candidates = []
-    for parity in _parities(scheme, U):
+    for parity in _parities(scheme, state):
         basis, points = _sector(background.grid, parity)
-        g = (background.gamma * U**2 * dt)[points]
-        turn = np.exp(0.5j * (g + (background.potential[points] - omega) * dt))
+        turn, g = (values[points] for values in turn_and_shear(scheme, state))
         V = turn[:, None] * _dispersion(scheme, basis, 1) * turn
         T = V.real - V.imag * g
         for value in eigenvalues(T):

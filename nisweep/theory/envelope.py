@@ -3,7 +3,7 @@
 The error is (-1)^(m+n) psi, and the envelope psi = p + iq obeys
 
     p_t = -L₋ q,   q_t = L₊ p,   L± = kappa d²/dx² + W±,
-    kappa = dx² / (4 C beta),   W± = -omega - 1/(C beta) + potential + (2 ± 1) gamma U².
+    kappa = dx² / (4 C beta),   W± = -omega - 1/(C beta) + potential + G + (1 ± 1) I dG/dI.
 
 A mode can grow only by drawing on waves for which L± is negative, and those are long. So a small
 dense problem in sines and cosines holds every unstable eigenvalue, and no hint is needed. The
@@ -43,13 +43,12 @@ class EnvelopeProblem:
 
 
 @remembered
-def _splines(background: Background) -> tuple[BSpline, BSpline]:
-    grid = background.grid
-    U = require_steady(background).U
-    return (
-        make_interp_spline(grid.x, background.gamma * U**2, k=5),
-        make_interp_spline(grid.x, background.potential, k=5),
-    )
+def _wells(background: Background) -> list[tuple[np.ndarray, BSpline]]:
+    """What W₋ and W₊ hold of x, on the grid and between its points."""
+    equation, intensity = background.equation, require_steady(background).U ** 2
+    lower = equation.potential + equation.G(intensity)
+    both = lower, lower + 2 * equation.coupling(intensity)
+    return [(well, make_interp_spline(background.grid.x, well, k=5)) for well in both]
 
 
 def _bandwidth(background: Background, values: np.ndarray) -> float:
@@ -61,14 +60,13 @@ def _bandwidth(background: Background, values: np.ndarray) -> float:
 
 
 def envelope_problem(background: Background, C: float, dX: float | None) -> EnvelopeProblem:
-    grid, beta = background.grid, background.beta
+    grid, beta = background.grid, background.equation.beta
     steady = require_steady(background)
     sign = -np.sign(beta)
     kappa = -(grid.dx**2) / (4 * C * abs(beta))
     delta = -steady.omega - 1 / (C * beta)
 
-    internal = background.gamma * steady.U**2
-    wells = [sign * (delta + background.potential + nu * internal) for nu in (1, 3)]
+    wells = [sign * (delta + well) for well, _ in _wells(background)]
     k_turn = np.sqrt(max(0, -np.min(wells)) / -kappa)
     # Waves up to sqrt(2) k_turn can resonate with the lowest one; the rest is for their tails.
     k_cut = 1.5 * k_turn + 1.5 * max(_bandwidth(background, w) for w in wells) + 40 / grid.L
@@ -81,11 +79,10 @@ def envelope_problem(background: Background, C: float, dX: float | None) -> Enve
     cells = 2 * int(np.ceil(max(grid.L / step, k_cut * grid.L / np.pi + 2) / 2))
     x = (np.arange(cells) + 0.5 - cells / 2) * grid.L / cells
 
-    even = is_even(internal) and is_even(background.potential)
+    even = all(is_even(well) for well, _ in _wells(background))
     # The grid stops one point short of L/2. An even profile has it at -L/2.
     at = -np.abs(x) if even else np.minimum(x, grid.x[-1])
-    fine_internal, fine_potential = (spline(at) for spline in _splines(background))
-    W_minus, W_plus = (sign * (delta + fine_potential + nu * fine_internal) for nu in (1, 3))
+    W_minus, W_plus = (sign * (delta + spline(at)) for _, spline in _wells(background))
     # The carrier (-1)^m changes sign round an odd period, and across either kind of wall.
     wrap = (-1) ** grid.N if grid.boundary == "periodic" else 0
     return EnvelopeProblem(

@@ -18,12 +18,14 @@ class Steady(NamedTuple):
 def steady_state(background: Background) -> Steady | None:
     """The real profile and frequency of the field at rest, if it keeps its shape."""
     grid, u = background.grid, background.profile
-    peak = u[np.argmax(np.abs(u))]
+    equation, peak = background.equation, u.flat[np.argmax(np.abs(u))]
+    if equation.beta3 or not equation.is_lossless:
+        return None
     aligned = u * (abs(peak) / peak)
     U = aligned.real
-    curvature = grid.multiply_waves(-(grid.k**2), U).real
-    rhs = -background.beta * curvature + (background.gamma * U**2 + background.potential) * U
-    omega = float(U @ rhs / (U @ U))
+    dispersed = grid.multiply_waves(sum(map(equation.frequency, grid.wavenumbers)), U).real
+    rhs = dispersed + (equation.G(U**2) + equation.potential) * U
+    omega = float(np.vdot(U, rhs) / np.vdot(U, U))
     # Weighting by U ignores the kink that a truncated tail has at the domain's ends.
     residual = np.abs(U * (rhs - omega * U)).max() / background.natural_rate
     defect = max(residual / abs(peak) ** 2, np.abs(aligned.imag).max() / abs(peak))

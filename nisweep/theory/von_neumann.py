@@ -5,15 +5,15 @@ import numpy as np
 from nisweep.schemes.scheme import Scheme
 
 
-def numerical_growth(scheme: Scheme, k: np.ndarray) -> np.ndarray:
+def numerical_growth(scheme: Scheme) -> np.ndarray:
     """Re lambda(k), and zero where the equation's own modulational instability lives.
 
     One step couples k with -k through a matrix of determinant 1 and half-trace
-    cos P - gamma |u|² dt sin P.
+    cos P - I G'(I) dt sin P.
     """
     background, dt = scheme.background, scheme.dt
-    P = scheme.phase(k)
-    coupling = np.sign(background.gamma) * background.nonlinear_rate * dt
+    P = scheme.phase()
+    coupling = background.equation.coupling(np.abs(background.profile) ** 2).flat[0] * dt
     half_trace = np.cos(P) - coupling * np.sin(P)
     growth = np.arccosh(np.maximum(np.abs(half_trace), 1)) / dt
     return np.where((np.abs(P) < np.pi / 2), 0.0, growth)

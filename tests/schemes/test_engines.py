@@ -167,7 +167,7 @@ def test_right_on_a_generic_processor():
     chosen = "any_grid or (dense and numba)"
     command(sys.executable, "-m", "pytest", __file__, "-k", chosen, env=generic)
     program = (
-        "import nisweep; from nisweep.schemes.compiled.crank_nicolson import _advance\n"
+        "import nisweep; from nisweep.schemes.compiled.stepper import _advance\n"
         "nisweep.simulate(C=1, t_end=1); print(len(_advance.stats.cache_misses))"
     )
     assert command(sys.executable, "-c", program, env=generic).stdout == "0\n"

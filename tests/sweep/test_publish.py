@@ -49,7 +49,7 @@ def store(tmp_path, client):
     return path
 
 
-def interrupted(store, call, how, basic):
+def interrupted(store, sweep, call, how, basic):
     """Publishes in a child process, whose `call`th use of the file system goes wrong.
 
     Returns whether it got that far. A `basic` file system has neither links nor an exchange.
@@ -71,7 +71,7 @@ def interrupted(store, call, how, basic):
         signal.signal(signal.SIGINT, signal.default_int_handler)
         sys.addaudithook(hook)
         with suppress(SweepError, InputError, KeyboardInterrupt):
-            publish(store, NEW)
+            publish(store, sweep)
     finally:
         os._exit(next(calls) > call)
 
@@ -80,13 +80,17 @@ def interrupted(store, call, how, basic):
 @pytest.mark.filterwarnings("ignore:.*fork")
 @pytest.mark.parametrize("basic", [False, True])
 @pytest.mark.parametrize("how", ["error", signal.SIGINT, signal.SIGKILL])
-def test_interrupted_at_every_call(store, how, basic):
+def test_interrupted_at_every_call(store, client, how, basic):
+    fields = {"fields": basic and how == signal.SIGINT}  # groups double the calls: once will do
+    before, after = OLD | fields, NEW | fields
+    for sweep in (after, before):
+        nisweep.run(sweep, store, client=client)
     old = visible(store)
-    assert publish(store, NEW) == Summary(0, 2, 0)
+    assert publish(store, after) == Summary(0, 2, 0)
     new, folder, outcomes = visible(store), store.stat().st_ino, set()
-    publish(store, OLD)
+    publish(store, before)
     for call in itertools.count():
-        if not interrupted(store, call, how, basic):
+        if not interrupted(store, after, call, how, basic):
             break
         if (store / ".zgroup").exists():
             outcomes.add(["old", "new"][[old, new].index(visible(store))])
@@ -96,7 +100,7 @@ def test_interrupted_at_every_call(store, how, basic):
                 xr.open_zarr(store)
             with pytest.raises(InputError, match="No point is lost"):
                 Store(store).dataset()
-        assert publish(store, OLD) == Summary(0, 2, 0)
+        assert publish(store, before) == Summary(0, 2, 0)
         assert visible(store) == old
     assert visible(store) == new
     assert all((store / name).read_text() == name for name in OWN_FILES)

@@ -19,9 +19,9 @@ def dense_eigenvalues(C, **values):
     k, x = fine.grid.k + grid.N % 2 * np.pi / grid.L, fine.grid.x
     waves = np.exp(1j * np.outer(x, k)) / np.sqrt(x.size)
     second = (waves * -(k**2)) @ waves.conj().T
-    V = np.diag(fine.gamma * U**2)
-    shift = np.diag(fine.potential - omega - 1 / (C * fine.beta))
-    H = grid.dx**2 / (4 * C * fine.beta) * second + shift + 2 * V
+    V = np.diag(fine.equation.gamma * U**2)
+    shift = np.diag(fine.equation.potential - omega - 1 / (C * fine.equation.beta))
+    H = grid.dx**2 / (4 * C * fine.equation.beta) * second + shift + 2 * V
     return linalg.eigvals(1j * np.block([[H, V], [-V, -H]]))
 
 

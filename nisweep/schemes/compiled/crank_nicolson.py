@@ -1,4 +1,4 @@
-"""The Crank-Nicolson split step by cyclic reduction, on 16 segments of the grid at a time.
+"""The Crank-Nicolson step by cyclic reduction, on 16 segments of the grid at a time.
 
 With a = i beta dt / (2 dx²), the dispersive step is u' = -(2/a) s - u, where
 
@@ -13,25 +13,24 @@ with R = rho⁴, the system factors into two first-order recurrences:
 A block is a node and the next three rows. Each segment is padded with zeros to whole blocks.
 """
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from nisweep.memo import remembered
 from nisweep.schemes.compiled import segments
-from nisweep.schemes.compiled.jit import inline, kernel
+from nisweep.schemes.compiled.across import across_lines
+from nisweep.schemes.compiled.jit import inline, operation
 from nisweep.schemes.compiled.lanes import (
-    FLUSH_DENORMALS,
     WIDTH,
     fma,
     fms,
     load,
-    swap_denormal_mode,
 )
 from nisweep.schemes.compiled.pairs import (
     Pair,
     aligned_zeros,
-    halves,
     load_pair,
     masked,
     negated,
@@ -41,12 +40,10 @@ from nisweep.schemes.compiled.pairs import (
     store_pair,
     zero,
 )
-from nisweep.schemes.compiled.rotation import Kick, by_intensity, by_potential, kicks
+from nisweep.schemes.compiled.state import Call, State
 from nisweep.schemes.scheme import Scheme
 
 _BLOCK = 4
-# A smaller |a| changes nothing in double precision, and its powers could overflow.
-_LEAST_A = 1e-21
 
 
 class _System(NamedTuple):
@@ -60,18 +57,15 @@ class _System(NamedTuple):
     powers: np.ndarray  # of R, by node
     in_use: np.ndarray  # by lane, for the rows that hold any padding
     links: segments.Links
-    slots: np.ndarray
 
 
 @remembered
 def _system(size: int, beta_r: float, boundary: str) -> _System:
     blocks = -(-size // (_BLOCK * WIDTH))
-    slots = segments.slots(size)
     in_use = aligned_zeros(_BLOCK * blocks, 2, WIDTH)
-    in_use.reshape(-1)[slots] = 1
+    in_use.reshape(-1)[segments.slots(size)] = 1
 
-    a = np.clongdouble(1j * np.copysign(max(abs(beta_r) / 2, _LEAST_A), beta_r))
-    rho = -2 * a / (1 - 2 * a + np.sqrt(1 - 4 * a))
+    rho = segments.decay(beta_r)
     # Every other constant follows from the rounded R, in extended precision. The step is then
     # unitary for long waves whatever R's round-off, which would otherwise make the norm drift.
     R = np.clongdouble(complex(rho**_BLOCK))
@@ -89,7 +83,6 @@ def _system(size: int, beta_r: float, boundary: str) -> _System:
         powers=np.cumprod(np.concatenate([[1], np.full(blocks, R)])).astype(complex),
         in_use=in_use[size // WIDTH :, 0].copy(),
         links=segments.links(rho, size, _BLOCK * blocks, boundary),
-        slots=slots,
     )
 
 
@@ -147,66 +140,32 @@ def _dispersive(c: _System, u: np.ndarray, work: np.ndarray) -> None:
         store_pair(u, row, masked(load_pair(u, row), load(c.in_use, n)))
 
 
-@inline
-def _nonlinear(u: np.ndarray, kick: Kick) -> None:
-    """Two rows at a time, regrouped so that a central pulse's tails get the cheapest rotation."""
-    for row in range(0, len(u), 2):
-        centre, tails = halves(
-            by_potential(load_pair(u, row), kick, row),
-            by_potential(load_pair(u, row + 1), kick, row + 1),
-        )
-        first, second = halves(by_intensity(centre, kick), by_intensity(tails, kick))
-        store_pair(u, row, first)
-        store_pair(u, row + 1, second)
+@operation
+def _along_lines(constants: Any, start: int, stop: int) -> None:
+    c, u, work = constants[0]
+    rows = 2 * len(work)
+    for first in range(start, stop, rows):
+        _dispersive(c, u[first : first + rows], work)
 
 
-@kernel
-def _advance(
-    c: _System,
-    schedule: tuple[Kick, Kick, Kick],
-    u: np.ndarray,
-    work: np.ndarray,
-    strides: np.ndarray,
-    fields: np.ndarray,
-) -> None:
-    mode = swap_denormal_mode(FLUSH_DENORMALS)
-    first, middle, last = schedule
-    flat = u.reshape(u.size)
-    wall = fields.shape[1] - c.slots.size
-    for sample, stride in enumerate(strides):
-        _nonlinear(u, first)
-        for step in range(1, stride + 1):
-            _dispersive(c, u, work)
-            _nonlinear(u, middle if step < stride else last)
-        fields[sample, 0] = 0
-        for m, slot in enumerate(c.slots):
-            fields[sample, wall + m] = complex(flat[slot], flat[slot + WIDTH])
-    swap_denormal_mode(mode)
+class CrankNicolson:
+    """Each line along the last axis is cut into segments. In 2D, the lines follow one another."""
 
+    def __init__(self, scheme: Scheme) -> None:
+        self.scheme, self.grid = scheme, scheme.background.grid
+        *lines, self.size = (N - self.grid.unknowns.start for N in self.grid.shape)
+        self.line_rows = _BLOCK * -(-self.size // (_BLOCK * WIDTH))
+        starts = 2 * WIDTH * self.line_rows * np.arange(math.prod(lines)).reshape(*lines, 1)
+        slots = starts + segments.slots(self.size)
+        self.state = State(self.grid, starts.size * self.line_rows, slots, self.line_rows)
+        self.work = aligned_zeros(self.line_rows // 2, 2, WIDTH)
 
-class CrankNicolsonStepper:
-    def __init__(self, scheme: Scheme, u: np.ndarray) -> None:
-        self.grid = grid = scheme.background.grid
-        self.system = _system(
-            grid.N - grid.unknowns.start, scheme.background.beta * scheme.r, grid.boundary
-        )
-        blocks = self.system.powers.size - 1
-        shape = _BLOCK * blocks, 2, WIDTH
-        self.schedule = kicks(scheme, lambda values: self._scatter(values, aligned_zeros(*shape)))
-        self.u = aligned_zeros(*shape)
-        self.work = aligned_zeros(2 * blocks, 2, WIDTH)
-        self.restart(u)
-
-    def _scatter(self, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        flat, slots = rows.reshape(-1), self.system.slots
-        flat[slots] = values.real[self.grid.unknowns]
-        flat[WIDTH:][slots] = values.imag[self.grid.unknowns]
-        return rows
-
-    def restart(self, u: np.ndarray) -> None:
-        self._scatter(u, self.u)
-
-    def advance(self, strides: np.ndarray) -> np.ndarray:
-        fields = np.empty((len(strides), self.grid.N), complex)
-        _advance(self.system, self.schedule, self.u, self.work, strides, fields)
-        return fields
+    def substep(self, share: float) -> list[Call]:
+        scheme, state, boundary = self.scheme, self.state, self.grid.boundary
+        beta_dt = scheme.background.equation.beta * share
+        *across, along = (beta_dt * (scheme.dt / axis.dx**2) for axis in self.grid.axes)
+        system = _system(self.size, along, boundary)
+        calls = [Call(_along_lines((system, state.rows, self.work)), 0, state.active, True)]
+        if across:
+            calls += across_lines(state, self.line_rows, segments.decay(across[0]), boundary)
+        return calls

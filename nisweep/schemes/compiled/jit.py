@@ -4,21 +4,35 @@ import pickle
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
 from numba.core.caching import FunctionCache
+from numba.core.ccallback import CFunc
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.serialize import dumps
 
 from nisweep.fingerprint import digest, source_digest
+from nisweep.schemes.compiled.lanes import intrinsic
 
 _OPTIONS: Any = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_INLINED = {
+    "forceinline": True,
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
+_BOX_BYTES = 1024
 
 
 def inline(function: Callable[..., Any]) -> Any:
     """A helper that is merged into the kernel that calls it."""
-    return numba.njit(**_OPTIONS | {"forceinline": True, "_nrt": False})(function)
+    return numba.njit(**_OPTIONS | _INLINED)(function)
 
 
 class _EngineCache(FunctionCache):
@@ -48,9 +62,80 @@ class _EngineCache(FunctionCache):
                 scratch.write(dumps(self._impl.reduce(data)))
 
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """An entry point, cached on disk wherever numba finds a folder that it can write."""
-    compiled: Any = numba.njit(**_OPTIONS)(function)
+def _cached(compiled: Any, function: Callable[..., Any]) -> Any:
+    """On disk, wherever numba finds a folder that it can write."""
     with suppress(RuntimeError):
         compiled._cache = _EngineCache(function)
     return compiled
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """An entry point from Python."""
+    return _cached(numba.njit(**_OPTIONS)(function), function)
+
+
+def _unowned(builder: Any, kind: Any, value: Any) -> Any:
+    """The value with no array in it counted by reference, so that its bytes can outlive a call."""
+    if isinstance(kind, types.Array):
+        return builder.insert_value(value, value.type.elements[0](None), 0)
+    for index, member in enumerate(kind if isinstance(kind, types.BaseTuple) else ()):
+        inner = _unowned(builder, member, builder.extract_value(value, index))
+        value = builder.insert_value(value, inner, index)
+    return value
+
+
+@intrinsic
+def _store(_: Any, address: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        assert context.get_abi_sizeof(values[1].type) <= _BOX_BYTES
+        pointer = builder.inttoptr(values[0], values[1].type.as_pointer())
+        builder.store(_unowned(builder, value, values[1]), pointer)
+
+    return types.void(address, value), emit
+
+
+@kernel
+def _box(address: int, constants: Any) -> None:
+    _store(address, constants)
+
+
+@intrinsic
+def call(_: Any, function: Any, a: Any, b: Any, c: Any) -> Any:
+    """Call the machine code at an address, with three integers or addresses."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [values[0].type] * 3)
+        builder.call(builder.inttoptr(values[0], kind.as_pointer()), values[1:])
+
+    return types.void(*[types.intp] * 4), emit
+
+
+class Bound(NamedTuple):
+    """An operation's machine code and its constants, by address; `keep` holds both in memory."""
+
+    function: int
+    constants: int
+    keep: Any
+
+
+def operation(function: Callable[[Any, int, int], None]) -> Callable[[Any], Bound]:
+    """`function(constants, start, stop)` works on some rows of a field; `constants[0]` is a tuple.
+
+    It is compiled once, whichever schemes use it. The result binds it to such a tuple.
+    """
+
+    @cache
+    def compiled(kind: Any) -> Any:
+        signature = (types.CPointer(kind), types.intp, types.intp), types.void
+        return _cached(CFunc(function, signature, {}, _OPTIONS | {"_nrt": False}), function)
+
+    def bind(constants: Any) -> Bound:
+        with global_compiler_lock:
+            code = compiled(numba.typeof(constants))
+            if code.address is None:
+                code.compile()
+        box = np.zeros(_BOX_BYTES // 8)
+        _box(box.ctypes.data, constants)
+        return Bound(code.address, box.ctypes.data, (box, constants))
+
+    return bind

@@ -47,6 +47,11 @@ def plus(a: Pair, b: Pair) -> Pair:
 
 
 @inline
+def minus(a: Pair, b: Pair) -> Pair:
+    return a[0] - b[0], a[1] - b[1]
+
+
+@inline
 def negated(z: Pair) -> Pair:
     return z[0] * -1.0, z[1] * -1.0
 
@@ -54,6 +59,12 @@ def negated(z: Pair) -> Pair:
 @inline
 def times(a: Pair, b: Pair) -> Pair:
     return fms(a[1], b[1], a[0] * b[0]), fma(a[1], b[0], a[0] * b[1])
+
+
+@inline
+def times_conjugate(a: Pair, b: Pair) -> Pair:
+    """a conj(b)."""
+    return fma(a[1], b[1], a[0] * b[0]), fms(a[0], b[1], a[1] * b[0])
 
 
 @inline

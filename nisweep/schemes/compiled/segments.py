@@ -24,6 +24,23 @@ from nisweep.schemes.compiled.pairs import (
 # Lane 0 holds this segment, so the first half of the lanes holds the middle half of the grid.
 _FIRST = WIDTH // 4
 _BACK = -_FIRST
+# A smaller |a| changes nothing in double precision, and its powers could overflow.
+_LEAST_A = 1e-21
+
+
+def decay(beta_r: float) -> np.clongdouble:
+    """rho, for beta dt / dx²."""
+    a = np.clongdouble(1j * np.copysign(max(abs(beta_r) / 2, _LEAST_A), beta_r))
+    return np.clongdouble(-2 * a / (1 - 2 * a + np.sqrt(1 - 4 * a)))
+
+
+def closure(rho: np.clongdouble, whole: np.clongdouble, boundary: str) -> np.ndarray:
+    """From the waves that leave a line's two ends to those that enter; `whole` is rho^size."""
+    if boundary == "periodic":
+        return np.array(np.eye(2) / (1 - whole), complex)
+    mirror = -rho if boundary == "dirichlet" else 1
+    echo = mirror * whole
+    return np.array(mirror / (1 - echo**2) * np.array([[echo, rho], [1 / rho, echo]]), complex)
 
 
 def lengths(size: int) -> np.ndarray:
@@ -42,28 +59,21 @@ def slots(size: int) -> np.ndarray:
 class Links(NamedTuple):
     decay: np.ndarray  # rho^(length of 1, 2, 4, 8 or all segments ending, or starting, at each)
     stretch: np.ndarray  # rho^-(empty rows of each segment)
-    closure: np.ndarray  # from what leaves the grid at its two ends to what enters there
+    closure: np.ndarray
 
 
 def links(rho: np.clongdouble, size: int, rows: int, boundary: str) -> Links:
     counts = lengths(size)
     across = rho**counts
-    decay = [
+    products = [
         [np.prod(side[:span]) for side in sides]
         for span in (1, 2, 4, 8, WIDTH)
         for sides in ([across[n::-1] for n in range(WIDTH)], [across[n:] for n in range(WIDTH)])
     ]
-    whole = np.prod(across)
-    if boundary == "periodic":
-        closure = np.eye(2) / (1 - whole)
-    else:
-        mirror = -rho if boundary == "dirichlet" else 1
-        echo = mirror * whole
-        closure = mirror / (1 - echo**2) * np.array([[echo, rho], [1 / rho, echo]])
     return Links(
-        decay=in_rows(np.array(decay, complex).ravel()),
+        decay=in_rows(np.array(products, complex).ravel()),
         stretch=in_rows((rho ** (counts - rows)).astype(complex)),
-        closure=closure.astype(complex),
+        closure=closure(rho, np.prod(across), boundary),
     )
 
 

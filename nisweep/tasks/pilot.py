@@ -1,4 +1,4 @@
-"""The pulse's own spectrum, and whether the grid holds it."""
+"""Short runs without noise: the pulse's own spectrum, and whether the grid holds it."""
 
 import numpy as np
 
@@ -26,7 +26,7 @@ def own_spectrum(scheme: Scheme, engine: str, most_steps: int) -> np.ndarray:
     at = np.unique(np.linspace(0, steps, _PILOT_SAMPLES + 1)[1:].astype(int).clip(1))
     bins = Bins(background.grid)
     largest = bins.pool(background.field)
-    for fields in fields_at(start(scheme, background.field, engine), background.grid.N, at):
+    for fields in fields_at(start(scheme, background.field, engine), background.grid.size, at):
         largest = np.maximum(largest, bins.pool(fields).max(axis=0))
     return largest
 

@@ -1,0 +1,71 @@
+"""The local step: the paper's lossless cubic one by series, and any other by traced code."""
+
+from typing import Any
+
+import numpy as np
+
+from nisweep.problem.equation import Equation
+from nisweep.schemes.compiled.jit import call, inline, operation
+from nisweep.schemes.compiled.lanes import WIDTH, fma, load, store
+from nisweep.schemes.compiled.pairs import Pair, aligned_zeros, halves, load_pair, store_pair, times
+from nisweep.schemes.compiled.rotation import by_angle, by_intensity, cubic
+from nisweep.schemes.compiled.state import Call, State
+from nisweep.schemes.compiled.tracing import machine_code, trace
+
+_CHUNK = 16  # rows that the traced code takes at once
+
+
+@inline
+def _by_factor(u: np.ndarray, factor: np.ndarray, row: int) -> Pair:
+    """A factor of no rows stands for 1."""
+    z = load_pair(u, row)
+    return times(z, load_pair(factor, row)) if factor.size else z
+
+
+@operation
+def _cubic(constants: Any, start: int, stop: int) -> None:
+    """Two rows at a time, regrouped so that a central pulse's tails get the cheapest rotation."""
+    u, factor, rotation = constants[0]
+    for row in range(start, stop, 2):
+        centre, tails = halves(_by_factor(u, factor, row), _by_factor(u, factor, row + 1))
+        first, second = halves(by_intensity(centre, rotation), by_intensity(tails, rotation))
+        store_pair(u, row, first)
+        store_pair(u, row + 1, second)
+
+
+@operation
+def _general(constants: Any, start: int, stop: int) -> None:
+    u, factor, function, angles, numbers, tables = constants[0]
+    for chunk in range(start // _CHUNK, -(-stop // _CHUNK)):
+        base = chunk * _CHUNK
+        first, last = max(start, base), min(stop, base + _CHUNK)
+        for row in range(first, last):
+            real, imag = load_pair(u, row)
+            store(angles, row - base, fma(real, real, imag * imag))
+        own_tables = tables.ctypes.data + chunk * tables.strides[0]
+        call(function, angles.ctypes.data, numbers.ctypes.data, np.intp(own_tables))
+        for row in range(first, last, 2):
+            centre, tails = halves(_by_factor(u, factor, row), _by_factor(u, factor, row + 1))
+            one, two = load(angles, row - base), load(angles, row - base + 1)
+            inner, outer = halves((one, one), (two, two))
+            upper, lower = halves(by_angle(centre, inner[0]), by_angle(tails, outer[0]))
+            store_pair(u, row, upper)
+            store_pair(u, row + 1, lower)
+
+
+def local_step(state: State, equation: Equation, tau: float) -> Call:
+    factor = np.empty((0, 2, WIDTH))
+    if equation.has_linear_part:
+        factor = state.table(equation.linear_factor(tau))
+    if equation.is_cubic and equation.is_lossless:
+        bound = _cubic((state.rows, factor, cubic(float(equation.gamma * tau))))
+        return Call(bound, 0, state.active, True)
+    traced = trace(lambda intensity: equation.nonlinear_angle(intensity, tau))
+    chunks = -(-state.active // _CHUNK)
+    tables = np.empty((chunks, len(traced.tables), _CHUNK, WIDTH))
+    for index, values in enumerate(traced.tables):
+        tables[:, index] = np.resize(state.table(values)[:, 0], (chunks, _CHUNK, WIDTH))
+    function, _ = machine_code(traced.tape, _CHUNK * WIDTH)
+    angles, numbers = aligned_zeros(_CHUNK, WIDTH), np.array(traced.constants, float)
+    bound = _general((state.rows, factor, function, angles, numbers, tables))
+    return Call(bound, 0, state.active, True)

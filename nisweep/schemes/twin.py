@@ -1,0 +1,63 @@
+"""A run with a twin that carries a small disturbance of short waves.
+
+Their difference is the tangent map of the paper's section 3, whatever the pulse's own spectrum
+does. After each piece of the run it loses its long waves, where the equation's own instabilities
+and the drift of phase and position would grow, and is scaled back, so that it stays linear.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from nisweep.problem.grid import Grid
+from nisweep.schemes.engines import CALL_POINT_STEPS
+from nisweep.schemes.scheme import Stepper
+
+_SIZE = 1e-9  # of the disturbance, relative to the field
+
+
+class Twin:
+    """The disturbance is `gain` times `difference`; `start` makes a stepper from a field."""
+
+    def __init__(
+        self,
+        start: Callable[[np.ndarray], Stepper],
+        grid: Grid,
+        u: np.ndarray,
+        noise: np.ndarray,
+        lowest: float,
+    ) -> None:
+        self.grid, self.u, self.short = grid, u, grid.reach >= lowest
+        self.run: Any = start(u)
+        self.twin: Any = start(u)
+        self.difference, self.gain = grid.multiply_waves(self.short, noise), 1.0
+        self.size = float(_SIZE * np.linalg.norm(u))
+        self.filter = None
+        if hasattr(self.run, "machine"):
+            from nisweep.schemes.compiled.stepper import high_pass
+
+            self.filter = high_pass(grid, lowest, self.difference)
+
+    def follow(self, steps: int, interval: int) -> None:
+        """Take the steps in equal pieces of at most `interval`."""
+        count = -(-steps // interval)
+        pieces = np.diff(np.arange(count + 1) * steps // count)
+        if self.filter:
+            return self._follow_compiled(self.filter, pieces)
+        for piece in pieces[:, None]:
+            scale = self.size / np.linalg.norm(self.difference)
+            self.gain /= float(scale)
+            self.twin.restart(self.u + scale * self.difference)
+            self.u = self.run.advance(piece)[0]
+            drifted = self.twin.advance(piece)[0] - self.u
+            self.difference = self.grid.multiply_waves(self.short, drifted)
+
+    def _follow_compiled(self, short: Any, pieces: np.ndarray) -> None:
+        from nisweep.schemes.compiled.stepper import follow
+
+        machines = self.run.machine, self.twin.machine, short.machine
+        at_once = max(1, CALL_POINT_STEPS // (2 * self.grid.size * int(pieces[-1])))
+        for first in range(0, len(pieces), at_once):
+            self.gain *= follow(*machines, self.size, pieces[first : first + at_once])
+        self.u, self.difference = (s.advance(np.zeros(1, np.intp))[0] for s in (self.run, short))
