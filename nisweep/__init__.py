@@ -11,17 +11,20 @@ from nisweep.errors import InputError, SweepError
 
 if TYPE_CHECKING:
     from nisweep.advice.advise import advise
-    from nisweep.measure.reductions import delay_times, peak_positions, thresholds
+    from nisweep.checks.check import check
+    from nisweep.measure.reductions import delay_times, orders, peak_positions, thresholds
     from nisweep.sweep.run import run
     from nisweep.tasks.single import modes, perturb, simulate
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "InputError",
     "SweepError",
     "advise",
+    "check",
     "delay_times",
     "modes",
+    "orders",
     "peak_positions",
     "perturb",
     "run",
@@ -31,6 +34,8 @@ __all__ = [
 
 _HOMES = {
     "advise": "advice.advise",
+    "check": "checks.check",
+    "orders": "measure.reductions",
     "delay_times": "measure.reductions",
     "modes": "tasks.single",
     "peak_positions": "measure.reductions",

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from datetime import timedelta
 
 from rich.console import Console
@@ -41,10 +41,17 @@ def progress(
 
 @contextmanager
 def activity(show: bool = True) -> Iterator[Callable[[str], None]]:
-    """Yields report(text), for work whose length is not known in advance."""
-    console = Console(stderr=True, quiet=not show)
-    if show and (console.is_terminal or console.is_jupyter):
-        with console.status("starting") as status:
-            yield status.update
-    else:
-        yield lambda text: console.print(text, markup=False, highlight=False)
+    """Yields report(text), for work of unknown length. Text that starts with "found" stays."""
+    console, logged = Console(stderr=True, quiet=not show), 0.0
+    live = show and (console.is_terminal or console.is_jupyter)
+    with console.status("starting") if live else nullcontext() as status:
+
+        def report(text: str) -> None:
+            nonlocal logged
+            if text.startswith("found") or (not status and time.monotonic() - logged > 2):
+                logged = time.monotonic()
+                console.print(text, markup=False, highlight=False, soft_wrap=True)
+            elif status:
+                status.update(text)
+
+        yield report

@@ -9,6 +9,7 @@ import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import numpy as np
 import psutil
 import xarray as xr
 
@@ -27,6 +28,33 @@ def parameters(**values):
 
 def scheme(**values):
     return scheme_of(parameters(**values))
+
+
+def second_difference(N, boundary):
+    n = N - (boundary == "dirichlet")
+    D = np.eye(n, k=1) + np.eye(n, k=-1) - 2 * np.eye(n)
+    if boundary == "periodic":
+        D[0, -1] = D[-1, 0] = 1
+    if boundary == "neumann":
+        D[0, 0] = D[-1, -1] = -1
+    return D
+
+
+def dense_dispersion(N, boundary, dispersion, beta_r):
+    """The dispersive step as a matrix, built from the second difference and nothing of nisweep."""
+    D = second_difference(N, boundary)
+    n = len(D)
+    if dispersion == "crank-nicolson":
+        step = np.linalg.solve(np.eye(n) + 0.5j * beta_r * D, np.eye(n) - 0.5j * beta_r * D)
+    else:
+        k_dx = {
+            "periodic": 2 * np.pi / N * ((np.arange(N) + 1) // 2),
+            "dirichlet": np.pi / N * np.arange(1, N),
+            "neumann": np.pi / N * np.arange(N),
+        }[boundary]
+        waves = np.linalg.eigh(-D)[1]
+        step = waves * np.exp(1j * beta_r * k_dx**2) @ waves.T
+    return np.pad(step, (N - n, 0))
 
 
 def command(*arguments, expect=0, **options):

@@ -4,8 +4,8 @@ import re
 
 from helpers import ROOT
 
-LAYERS = ["inputs", "problem", "schemes", "theory", "measure", "tasks", "sweep", "advice", "plots"]
-LAYERS += ["paper", "pipeline", "cli"]
+LAYERS = ["inputs", "problem", "schemes", "theory", "measure", "convergence", "tasks", "advice"]
+LAYERS += ["sweep", "checks", "plots", "paper", "pipeline", "cli"]
 HEAVY = {"dask", "distributed", "zarr", "snakemake", "matplotlib"}
 
 

@@ -1,7 +1,6 @@
-"""Scan the steps, keep a margin below the first that fails, and confirm it with new seeds."""
+"""`nisweep.advise`: check the request, run the stages, and return what is known."""
 
-import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -10,181 +9,163 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from nisweep import limits
+from nisweep.advice.limit import bound, stability_limit
 from nisweep.advice.result import Advice
-from nisweep.advice.trials import Trials
+from nisweep.advice.stability import Stability
+from nisweep.advice.study import Study
+from nisweep.convergence.lab import Lab, Stopped
+from nisweep.convergence.reference import Ladder
+from nisweep.cores import available_cores
 from nisweep.errors import InputError
-from nisweep.measure.search import Search
 from nisweep.problem.background import background
-from nisweep.problem.parameters import Parameters, Real, Whole, validate
+from nisweep.problem.parameters import OptionalReal, Parameters, Real, Whole, validate
 from nisweep.progress import activity
-from nisweep.sweep.settings import available_cores
-from nisweep.tasks.pilot import resolution
-from nisweep.theory.bounds import crank_nicolson_bound, resonant_wavenumbers, spectral_step
-from nisweep.theory.steady import steady_state
+from nisweep.schemes.foreign import Solver
+from nisweep.tasks.blas import one_blas_thread
+from nisweep.tasks.common import Diverged, noisy_field, scheme_of
+from nisweep.tasks.pilot import collapse_time
+from nisweep.theory.bounds import resonance_free_step, resonant_wavenumbers
 
-_SPACING = 1.005  # between neighbouring steps of the scan: 1% in C
-_STRIDE, _WINDOW = 16, 24
-_FEWEST_STEPS = 20
+INTERRUPTED = "it was interrupted"
+_BEFORE_COLLAPSE = 0.7  # share of the time to collapse over which the step is judged
 
 
 class Options(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
+    tolerance: Real = Field(0.01, ge=1e-9, lt=1, description="largest relative L2 error allowed")
+    time_limit: OptionalReal = Field(None, gt=0, description="seconds")
     max_growth: Real = Field(10, ge=3, le=1e6, description="growth of error that counts as unsafe")
     margin: Real = Field(0.05, ge=0, le=0.9, description="share of the step that is given up")
     seeds: Whole = Field(4, ge=1, le=1000, description="new seeds that confirm the step")
 
 
-def _bound(p: Parameters) -> float | None:
-    if p.dispersion == "spectral":
-        return spectral_step(p.dx, p.beta)
-    steady = None if background(p).S else steady_state(background(p))
-    return steady and math.sqrt(crank_nicolson_bound(background(p), steady)) * p.dx
-
-
-def _scan(trials: Trials, max_growth: float) -> dict[float, float]:
-    """The error's growth at each step tried."""
-    p = trials.problem
-    state, t_end = background(p), p.t_end or 0
-    largest = min(t_end / _FEWEST_STEPS, 1 / state.natural_rate)
-    smallest = max(min(spectral_step(p.dx, p.beta), largest) / 2, t_end / limits.STEPS)
-    steps = largest / _SPACING ** np.arange(np.log(largest / smallest) / np.log(_SPACING))[::-1]
-    # Crank-Nicolson can fail once dt sqrt(3 |beta gamma|) |u| reaches dx, so look that far down.
-    onset = p.dx / math.sqrt(3 * abs(p.beta) * state.nonlinear_rate or 1e-300)
-    reach = float(np.searchsorted(steps, onset))
-    search = Search(stride=_STRIDE, clear=6, window=_WINDOW, both_edges=False, reach=reach)
-    growth: dict[int, float] = {}
-    while chosen := search.next_round(steps.size, {i: g >= max_growth for i, g in growth.items()}):
-        trials.report(f"scanning near dt = {steps[chosen[0]]:.3g} ({len(growth)} runs done)")
-        runs = [(float(steps[index]), p.seed) for index in chosen]
-        growth |= zip(chosen, trials.growth(runs, max_growth), strict=True)
-    return {float(steps[index]): growth[index] for index in sorted(growth)}
-
-
-def _round_down(value: float) -> float:
-    """Three digits, so that the step printed is the very step confirmed."""
-    exponent = math.floor(math.log10(value)) - 2
-    return float(f"{math.floor(value / 10.0**exponent)}e{exponent}")
-
-
-def _confirm(trials: Trials, dt: float, seeds: list[int], max_growth: float) -> float | None:
-    """The first step from dt down at which every seed stays well short of the limit."""
-    for _ in range(30):
-        dt = _round_down(dt)
-        trials.report(f"confirming dt = {dt:g} with {len(seeds)} seeds")
-        if max(trials.growth([(dt, seed) for seed in seeds], max_growth)) < max_growth**0.75:
-            return dt
-        dt *= 0.95
-    return None
-
-
-def _notes(p: Parameters, scan: dict[float, float], bound: float | None, safe: float) -> list[str]:
-    if bound and safe <= bound < math.inf:
-        return []
-    note = (
-        f"The scan could have missed a narrow window of instability: it tried steps from "
-        f"{min(scan):.3g} up, {_SPACING - 1:.1%} apart just below the first failure and "
-        f"{_SPACING**_STRIDE - 1:.0%} apart elsewhere."
-    )
-    if p.dispersion == "spectral":
-        note += (
-            " The spectral scheme has such windows at all steps above its bound, and they move "
-            "with L and N: use exactly the advised step, or check another one first."
-        )
-    return [note]
-
-
-def _advice(trials: Trials, options: Options, given: float | None) -> Advice:
-    p, max_growth = trials.problem, options.max_growth
-    resolved, _ = resolution(background(p), p.engine)
-    scan = _scan(trials, max_growth)
-    first_bad = min((dt for dt, growth in scan.items() if growth >= max_growth), default=None)
-    limit = max((dt for dt in scan if dt < (first_bad or math.inf)), default=None)
-    seeds = [p.seed + 1 + n for n in range(options.seeds)]
-    safe = limit and _confirm(trials, limit * (1 - options.margin), seeds, max_growth)
-
-    instability = None
-    if given:
-        trials.report(f"checking your step dt = {given:.4g}")
-        growth = trials.growth([(given, seed) for seed in (p.seed, *seeds)], max_growth)
-        if max(growth) >= max_growth:
-            instability = trials.instability(given, p.seed + int(np.argmax(growth)), max_growth)
-    trials.report("locating the first instability, and halving the step")
-    errors = trials.halving_error(safe) if safe else (None, None)
-    bound, rule = _bound(p), spectral_step(p.dx, p.beta)
-    resonant = given or safe if p.dispersion == "spectral" else None
-    verdict = ("unstable" if instability else "stable") if given else None
-
-    def as_C(dt: float | None) -> float | None:
-        return dt and (dt / p.dx) ** 2
-
-    return Advice(
-        dt_safe=safe,
-        C_safe=as_C(safe),
-        dt_limit=limit,
-        C_limit=as_C(limit),
-        limit_found=first_bad is not None,
-        margin=1 - safe / limit if safe and limit else options.margin,
-        max_growth=max_growth,
-        t_end=p.t_end or 0,
-        seeds=seeds,
-        dt_bound=bound,
-        C_bound=as_C(bound),
-        dt_rule=rule,
-        gain=safe and safe / rule,
-        first_instability=trials.instability(first_bad, p.seed, max_growth) if first_bad else None,
-        halving_error=errors[0],
-        halving_error_modulus=errors[1],
-        resolved=resolved,
-        N=p.N,
-        N_suggested=None if resolved else trials.sufficient_N(),
-        dt=given,
-        verdict=verdict if resolved else "under-resolved",
-        instability=instability,
-        resonant_wavenumbers=resonant_wavenumbers(resonant or 0, p.beta, np.pi / p.dx).tolist(),
-        notes=_notes(p, scan, bound, safe or math.inf),
-        scan=[{"dt": dt, "C": (dt / p.dx) ** 2, "growth": growth} for dt, growth in scan.items()],
-    )
-
-
-def advise_on(values: Mapping[str, Any], options: Options, folder: Path, show: bool) -> Advice:
-    values = {name: value for name, value in values.items() if value is not None}
-    names_step = "C" in values or "dt" in values
+def _problem(values: Mapping[str, Any], folder: Path, solver: Solver | None) -> Parameters:
     if "t_end" not in values:
         raise InputError("t_end: required, since a longer run needs a safer step")
-    # Without a step, any will do for validation: the scan sets its own.
-    step = {} if names_step else {"dt": validate(_Length, {"t_end": values["t_end"]}).t_end}
-    problem = validate(
-        Parameters, values | step | {"task": "perturb", "fields": False, "samples": 50}, folder
-    )
-    if not background(problem).natural_rate * (problem.t_end or 0) < limits.STEPS:
-        raise InputError(f"t_end: following this field would take over {limits.STEPS:.0e} steps")
-    pool = ThreadPoolExecutor(available_cores())
+    if solver and "initial" not in values:
+        raise InputError("initial: required with a solver, as are its N, L and t_end")
+    # Without a step, any will do for validation: each trial sets its own.
+    step = {} if {"C", "dt"} & set(values) else {"dt": values["t_end"]}
     try:
-        with activity(show) as report:
-            given = problem.time_step if names_step else None
-            return _advice(Trials(problem, pool, report), options, given)
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+        p = validate(Parameters, {**values, **step, "task": "perturb", "fields": False}, folder)
+        with np.errstate(all="ignore"):
+            noisy_field(p)
+    except Diverged as error:
+        raise InputError(f"initial: {error}") from None
+    except InputError as error:
+        if step and str(error).startswith("dt:"):
+            raise InputError(str(error).replace("dt:", "t_end:", 1)) from None
+        raise
+    if not background(p).natural_rate * (p.t_end or 0) < limits.STEPS:
+        raise InputError(f"t_end: following this field would take over {limits.STEPS:.0e} steps")
+    if not step:
+        scheme_of(p)
+    return p
 
 
-class _Length(BaseModel):
-    t_end: Real = Field(gt=0)
+def _by_theory(lab: Lab, found: Mapping[str, Any], dt: float | None) -> dict[str, Any]:
+    """The fields that follow from the others, or from a formula."""
+    p, state, safe = lab.p, lab.grids.own, found.get("dt_safe")
+    steps = {"safe": safe, "limit": found.get("dt_limit"), "bound": bound(lab)}
+    more = {f"C_{name}": step and (step / p.dx) ** 2 for name, step in steps.items()}
+    if lab.solver:
+        return more | {"solver_calls": lab.solver.calls}
+    rule, step = resonance_free_step(state), (dt or safe or 0) * (p.dispersion == "spectral")
+    waves = resonant_wavenumbers(state.equation.frequency, step, state.grid.k_abs.max()).tolist()
+    return more | {
+        "dt_bound": steps["bound"],
+        "dt_rule": rule,
+        "gain": safe and safe / rule,
+        "resonant_wavenumbers": waves,
+    }
+
+
+def _work(
+    study: Study, options: Options, seeds: list[int], beside: ThreadPoolExecutor | None
+) -> None:
+    """The user's own step comes first. The scan then runs beside the rest, if it may."""
+    lab = study.lab
+    study.judge_step(seeds)
+
+    def scan() -> None:
+        limit = stability_limit(study.stability, options.margin, seeds)
+        study.found["notes"] += limit.pop("notes")
+        study.found |= limit
+
+    scanning = beside and beside.submit(scan)
+    if "collapse_time" not in study.found:
+        study.judge_accuracy(Ladder(lab))
+        study.recommend()
+    lab.report("scanning for the limit of stability")
+    scanning.result() if scanning else scan()
+
+
+def advise_on(
+    given: Mapping[str, Any], options: Options, folder: Path, show: bool, function: Any = None
+) -> Advice:
+    values = {name: value for name, value in given.items() if value is not None}
+    solver = None if function is None else Solver(function)
+    p, names_step = _problem(values, folder, solver), bool({"C", "dt"} & set(values))
+    seeds = [p.seed + 1 + n for n in range(1 if solver else options.seeds)]
+    dt, scheme = p.time_step if names_step else None, ("dispersion", "splitting")
+    asked = {"dt": dt, "N": p.N, "L": p.L, "t_end": p.t_end, "compare": p.compare, "noise": p.noise}
+    asked |= {name: None if solver else getattr(p, name) for name in scheme}
+    asked |= {"defaults": [name for name in scheme if name not in values and not solver]}
+    asked |= options.model_dump(exclude={"time_limit"}) | {"seeds": seeds}
+
+    # A user's solver need not be safe in threads.
+    pool, beside = (None if solver else ThreadPoolExecutor(n) for n in (available_cores(), 1))
+    with activity(show) as tell, one_blas_thread():
+
+        def report(text: str) -> None:
+            tell(f"{text} ({solver.calls} calls of your solver)" if solver else text)
+
+        collapse = None if solver else collapse_time(background(p), p.engine, p.t_end or 0)
+        if collapse:
+            p = p.model_copy(update={"t_end": max(_BEFORE_COLLAPSE * collapse, dt or 0)})
+            asked["t_end"] = p.t_end
+        lab = Lab(p, solver, pool, options.time_limit, report)
+        study = Study(lab, Stability(lab, options.max_growth), options.tolerance, names_step)
+        if collapse:
+            study.faults.append("coarse-grid")
+            study.found |= {"collapse_time": collapse, "faults": study.faults, "resolved": False}
+            study.found["reason"] = "No grid follows a collapse. Ask again with a t_end before it."
+        try:
+            _work(study, options, seeds, beside)
+        except Stopped:
+            study.found["stopped"] = "the time limit was reached"
+        except KeyboardInterrupt:
+            study.found["stopped"] = INTERRUPTED
+        finally:
+            lab.stop.set()
+            for executor in filter(None, (pool, beside)):
+                executor.shutdown(wait=False, cancel_futures=True)
+    found = dict(study.found)
+    return Advice(**asked | found | _by_theory(lab, found, dt), trials=study.trials())
 
 
 def advise(
     *,
+    tolerance: float = 0.01,
+    time_limit: float | None = None,
+    solver: Callable[[np.ndarray, float, float, float, int], np.ndarray] | None = None,
     max_growth: float = 10,
     margin: float = 0.05,
     seeds: int = 4,
     progress: bool = False,
     **parameters: Any,
 ) -> Advice:
-    """The largest safe time step for the problem that `parameters` describe, up to `t_end`.
+    """Whether the run that `parameters` describe can be trusted, and which settings to use.
 
-    Safe means that numerical error grows less than `max_growth` times. The advised step lies at
-    least `margin` below the limit and is confirmed with `seeds` new seeds. Given C or dt, the
-    advice also has a verdict on that step. Print the result to read it in plain words.
+    `faults` and `error` judge the given settings against a converged solution. `recommended` and
+    `fastest` are stable and within `tolerance`, in the sense of the parameter `compare`. `dt_safe`
+    is the limit of stability alone: error grows less than `max_growth` times, with a `margin`, for
+    `seeds` new seeds. After `time_limit` seconds, or Ctrl-C, what is known is returned.
+
+    `solver(u, dx, t, dt, steps) -> u` takes the place of nisweep's equation and schemes. It is
+    also called on other grids. Print the result to read it in plain words.
     """
-    options = validate(Options, {"max_growth": max_growth, "margin": margin, "seeds": seeds})
-    return advise_on(parameters, options, Path(), progress)
+    limit = {"max_growth": max_growth, "margin": margin, "seeds": seeds}
+    options = validate(Options, {"tolerance": tolerance, "time_limit": time_limit} | limit)
+    return advise_on(parameters, options, Path(), progress, solver)

@@ -1,6 +1,7 @@
 """The commands and their options. Results go to standard output, progress to standard error."""
 
 import json
+import signal
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
@@ -17,6 +18,8 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 SweepFile = Annotated[Path, Argument(help="A YAML file of parameters; see `nisweep init`.")]
 StorePath = Annotated[Path, Argument(help="A store written by `nisweep run`.")]
+Tolerance = Annotated[float | None, Option(help="Largest relative L2 error; by default 0.01.")]
+Compare = Annotated[str | None, Option(help="shape (the default), field or modulus.")]
 Scheduler = Annotated[str | None, Option(help="Address of a running Dask scheduler.")]
 SchedulerFile = Annotated[str | None, Option(help="Scheduler file of a running Dask scheduler.")]
 
@@ -49,33 +52,77 @@ def init(file: Annotated[Path, Argument(help="Where to write it.")] = Path("swee
 @app.command()
 def advise(
     file: SweepFile,
+    tolerance: Tolerance = None,
+    compare: Compare = None,
+    time_limit: Annotated[float | None, Option(help="Seconds; then say what is known.")] = None,
     max_growth: Annotated[float, Option(help="Growth of error that counts as unsafe.")] = 10,
     margin: Annotated[float, Option(help="Share of the limiting step to give up.")] = 0.05,
     seeds: Annotated[int, Option(help="New seeds that confirm the step.")] = 4,
-    plot: Annotated[bool, Option("--plot", help="Draw the scan.")] = False,
+    plot: Annotated[bool, Option("--plot", help="Draw error against step.")] = False,
     picture: Annotated[
         Path | None, Argument(help="Where --plot draws; by default FILE's name with -scan.png.")
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Find the largest safe time step for a problem, and judge the one that it names."""
-    from nisweep.advice.advise import Options, advise_on
+    """Say whether a run can be trusted, and which step and grid to use."""
+    from nisweep.advice.advise import INTERRUPTED, Options, advise_on
     from nisweep.problem.parameters import validate
     from nisweep.sweep.definition import read_given, single_problem
 
     if picture and not plot:
         raise InputError(f"{picture}: advise takes one file, and a picture's name only with --plot")
-    options = validate(Options, {"max_growth": max_growth, "margin": margin, "seeds": seeds})
-    given = read_given(file)
+    given = read_given(file) | ({"compare": compare} if compare else {})
+    chosen = {"tolerance": tolerance, "time_limit": time_limit}
+    chosen = {k: v for k, v in chosen.items() if v is not None}
+    chosen |= {"max_growth": max_growth, "margin": margin, "seeds": seeds}
+    options = validate(Options, chosen)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # the advice returns what it knows
     with blaming(file):
         advice = advise_on(single_problem(given), options, file.parent, show=True)
     print(json.dumps(advice.to_dict()) if as_json else advice)
     if plot:
-        from nisweep.plots.scan import plot_scan
+        from nisweep.plots.advice import plot_advice
 
         picture = picture or Path(f"{file.stem}-scan.png")
-        plot_scan(advice, file.name, picture)
+        plot_advice(advice, file.name, picture)
         typer.echo(f"Drew {picture}", err=True)
+    raise typer.Exit(130 * (advice.stopped == INTERRUPTED))
+
+
+@app.command()
+def check(
+    file: Annotated[Path, Argument(help="Snapshots: npy, npz, mat, HDF5, NetCDF, Zarr or text.")],
+    problem: Annotated[Path | None, Option(help="A YAML file with the equation, and dt.")] = None,
+    field: Annotated[str | None, Option(help="The array of snapshots.")] = None,
+    x: Annotated[str | None, Option("--x", help="The array of positions.")] = None,
+    y: Annotated[str | None, Option("--y", help="The same along a second axis.")] = None,
+    t: Annotated[str | None, Option("--t", help="The array of times.")] = None,
+    tolerance: Annotated[float, Option(help="Largest relative L2 error.")] = 0.01,
+    plot: Annotated[bool, Option("--plot", help="Draw the field and its spectrum.")] = False,
+    picture: Annotated[
+        Path | None, Argument(help="Where --plot draws; by default FILE's name with -check.png.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Judge a run that was made elsewhere. Exits with 1 if it finds a fault."""
+    from nisweep.checks.check import check_file
+    from nisweep.sweep.definition import read_given, single_problem
+
+    if picture and not plot:
+        raise InputError(f"{picture}: check takes one file, and a picture's name only with --plot")
+    given = read_given(problem) if problem else {}
+    with blaming(problem):
+        given = single_problem(given)
+    names = {"field": field, "x": x, "y": y, "t": t}
+    result = check_file(file, names, given, tolerance, problem.parent if problem else Path())
+    print(json.dumps(result.to_dict()) if as_json else result)
+    if plot:
+        from nisweep.plots.check import plot_check
+
+        picture = picture or Path(f"{file.stem}-check.png")
+        plot_check(result, file.name, picture)
+        typer.echo(f"Drew {picture}", err=True)
+    raise typer.Exit(int(bool(result.faults)))
 
 
 @app.command()
@@ -132,7 +179,7 @@ def plot(
         Path | None, Option("--output", "-o", help="By default, the store's name with .png.")
     ] = None,
 ) -> None:
-    """Draw a store's growth curves and stability map."""
+    """Draw a store's growth curves and stability map, or its errors."""
     from nisweep.plots.sweep import plot_sweep
     from nisweep.sweep.store import Store
 

@@ -17,7 +17,7 @@ def say(message: object) -> None:
 
 
 def _interrupt(number: int, _: Any) -> None:
-    say("interrupted; finished points are kept")
+    say("interrupted; any finished points are kept")
     raise SystemExit(128 + number)
 
 

@@ -16,14 +16,17 @@ import numpy as np
 from nisweep import limits
 from nisweep.errors import InputError, suggestion
 
-FUNCTIONS: dict[str, Callable[[Any], Any]] = {
+FUNCTIONS: dict[str, Callable[..., Any]] = {
     name: getattr(np, name)
     for name in (
         *("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "log10", "sqrt", "abs"),
         *("arcsin", "arccos", "arctan", "arcsinh", "sign", "real", "imag", "conj"),
     )
 } | {"sech": lambda z: 1 / np.cosh(z), "ln": np.log, "atan": np.arctan}
-CONSTANTS = {"pi": np.pi, "e": np.e, "i": 1j, "j": 1j}
+FUNCTIONS |= {"max": np.maximum, "min": np.minimum, "mod": np.mod}
+FUNCTIONS |= {"heaviside": lambda z, at_zero=0.5: np.heaviside(z, at_zero)}
+_ARGUMENTS = {"max": (2,), "min": (2,), "mod": (2,), "heaviside": (1, 2)}
+CONSTANTS = {"pi": np.pi, "e": np.e, "i": np.complex128(1j), "j": np.complex128(1j)}
 _BINARY: dict[type, Callable[[Any, Any], Any]] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
@@ -32,7 +35,9 @@ _BINARY: dict[type, Callable[[Any, Any], Any]] = {
     ast.Pow: np.power,
 }
 _UNARY: dict[type, Callable[[Any], Any]] = {ast.UAdd: np.positive, ast.USub: np.negative}
+_NUMBERS = np.ndarray | np.generic
 _SPELLINGS = {"^": "**", "−": "-", "π": "pi", "×": "*"}
+_LAMBDA = "lambda_keyword"  # a wavelength here, and a keyword to the parser
 
 
 @lru_cache(maxsize=256)
@@ -45,6 +50,7 @@ def _parse(text: str) -> ast.expr:
     for written, meant in _SPELLINGS.items():
         source = source.replace(written, meant)
     source = re.sub(r"(?<=[\d.])i\b", "j", source)
+    source = re.sub(r"\blambda\b", _LAMBDA, source)
     try:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(source, mode="eval").body
@@ -65,6 +71,7 @@ def _value(node: ast.expr, names: Mapping[str, Any]) -> Any:
         case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
             return np.float64(str(number))
         case ast.Name(id=name):
+            name = name.replace(_LAMBDA, "lambda")
             if name not in names:
                 raise InputError(f"unknown name '{name}'; {suggestion(name, names)}")
             return names[name]
@@ -72,28 +79,45 @@ def _value(node: ast.expr, names: Mapping[str, Any]) -> Any:
             return _BINARY[type(op)](_value(left, names), _value(right, names))
         case ast.UnaryOp(op=sign, operand=operand) if type(sign) in _UNARY:
             return _UNARY[type(sign)](_value(operand, names))
-        case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]):
+        case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
             if name not in FUNCTIONS:
                 raise InputError(f"unknown function '{name}'; {suggestion(name, FUNCTIONS)}")
-            return FUNCTIONS[name](_value(argument, names))
+            if len(arguments) not in (counts := _ARGUMENTS.get(name, (1,))):
+                raise InputError(f"{name} takes {['one argument', 'two arguments'][counts[0] - 1]}")
+            values = [_value(argument, names) for argument in arguments]
+            if name in _ARGUMENTS and any(
+                isinstance(v, _NUMBERS) and v.dtype.kind == "c" for v in values
+            ):
+                raise InputError(f"{name} takes real arguments only")
+            return FUNCTIONS[name](*values)
         case ast.Tuple():
             raise InputError("a comma is no decimal mark here; write 1.5, or [1, 5] for a list")
-    raise InputError(
-        "a formula may hold only numbers, names, + - * / ^ and functions of one argument"
-    )
+    raise InputError("a formula may hold only numbers, names, + - * / ^ and functions")
 
 
-def evaluate(text: str, **variables: Any) -> Any:
+def evaluate(text: str, /, **variables: Any) -> Any:
     """The formula's value; an array if a variable that it uses is one."""
     with np.errstate(all="ignore"):
         return _value(_parse(text), CONSTANTS | variables)
 
 
-def number(value: object) -> int | float:
+def names(value: object) -> set[str]:
+    """Those that a formula uses, functions among them. An imaginary number counts as i."""
+    if not isinstance(value, str) or _is_integer(value):
+        return set()
+    nodes = list(ast.walk(_parse(value)))
+    used = {node.id.replace(_LAMBDA, "lambda") for node in nodes if isinstance(node, ast.Name)}
+    return used | {"i" for node in nodes if isinstance(getattr(node, "value", 0), complex)}
+
+
+def _is_integer(text: str) -> bool:
+    return bool(re.fullmatch(r"[+-]?[0-9]{1,30}", text.strip()))
+
+
+def number(value: object, constants: Mapping[str, float] = {}) -> int | float:
     """A finite real number, from a number or a formula. Integers keep every digit."""
     if isinstance(value, str):
-        digits = value.strip()
-        value = int(digits) if re.fullmatch(r"[+-]?[0-9]{1,30}", digits) else evaluate(value)
+        value = int(value) if _is_integer(value) else evaluate(value, **constants)
     if isinstance(value, np.generic | np.ndarray) and np.ndim(value) == 0:
         value = value.item()
     if value is None:

@@ -4,16 +4,14 @@ import numpy as np
 
 from nisweep.problem.grid import Grid
 
-_BINS = 64
-
 
 class Bins:
     """`lower` and `upper` are the edges in the grid's `reach`; `of_wave` is each wave's bin."""
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, count: int = 64) -> None:
         self.grid = grid
         size = grid.N // 2 + 1 if grid.boundary == "periodic" else grid.N
-        self.lower = np.abs(grid.k[np.unique(np.arange(_BINS) * size // _BINS)])
+        self.lower = np.abs(grid.k[np.unique(np.arange(count) * size // count)])
         self.upper = np.append(self.lower[1:], grid.k_max)
         self.of_wave = np.searchsorted(self.lower, grid.reach * (1 + 1e-12), side="right") - 1
         self._order = np.argsort(self.of_wave, axis=None, kind="stable")

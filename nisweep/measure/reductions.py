@@ -1,4 +1,4 @@
-"""A sweep's dataset reduced to thresholds, peak positions and delay times.
+"""A sweep's dataset reduced to thresholds, peak positions, delay times and orders.
 
 None of these skips a point silently. A failed or missing point makes NaN of every result that
 it could have changed, and is counted in `unusable`.
@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from nisweep.errors import InputError
+from nisweep.measure.growth import NO_VERDICT
 
 
 def _root(data: xr.Dataset | xr.DataTree, *needed: str) -> xr.Dataset:
@@ -64,7 +65,7 @@ def thresholds(data: xr.Dataset | xr.DataTree) -> xr.Dataset:
     dataset = _root(data, "verdict")
     axis = step_axis(dataset)
     step, unusable = dataset[axis], _unusable(dataset)
-    coarse = dataset.verdict == "under-resolved"
+    coarse = dataset.verdict.isin(NO_VERDICT)
     unknown, stable = unusable | coarse, dataset.verdict == "stable"
     first = xr.where(dataset.verdict == "unstable", step, np.inf).min(axis)
     largest = xr.where(stable, step, -np.inf).max(axis)
@@ -85,7 +86,7 @@ def thresholds(data: xr.Dataset | xr.DataTree) -> xr.Dataset:
 
 
 def _per_point(dataset: xr.Dataset, names: list[str]) -> xr.Dataset:
-    resolved = dataset.verdict != "under-resolved"
+    resolved = ~dataset.verdict.isin(NO_VERDICT)
     variables: dict[str, xr.DataArray] = {}
     for name in names:
         long_name = dataset[name].attrs.get("long_name", name)
@@ -110,3 +111,21 @@ def delay_times(data: xr.Dataset | xr.DataTree) -> xr.Dataset:
     It is NaN where that did not happen before the run ended.
     """
     return _per_point(_root(data, "verdict", "delay_time"), ["delay_time"])
+
+
+def orders(data: xr.Dataset | xr.DataTree) -> xr.Dataset:
+    """The observed orders of convergence of an `accuracy` sweep: `order_dt` and `order_dx`.
+
+    Each is the slope of log error from a point to its finer neighbour along dt (or C), or along
+    N. It is NaN where there is none, or where either error is within ten times the reference's.
+    """
+    dataset = _root(data, "error", "reference_error")
+    error = np.log(dataset.error.where(dataset.error > 10 * dataset.reference_error))
+    variables = {"error": dataset.error}
+    steps = {"dt": (step_axis(dataset), 1, dataset["dt"]), "dx": ("N", -1, 1 / dataset["N"])}
+    for name, (axis, finer, step) in steps.items():
+        if axis in dataset.dims:
+            rise, run = (value - value.shift({axis: finer}) for value in (error, np.log(step)))
+            variables[f"order_{name}"] = (rise / run).assign_attrs(long_name=f"order in {name}")
+    variables["unusable"] = _count(_unusable(dataset), ["seed"], "failed or missing points")
+    return xr.Dataset(variables)

@@ -34,7 +34,7 @@ def wave_growth(plane_waves: Stored, plane_waves_theory: Stored) -> xr.Dataset:
         {
             "simulated": (np.log(late / early) / interval).where(late > 30 * noise, 0),
             "theory": theory.rename(k="k_fine"),
-            "resonances": ("m", resonant_wavenumbers(steps[0], 1, float(spectra.k.max()))),
+            "resonances": ("m", resonant_wavenumbers(np.square, steps[0], float(spectra.k.max()))),
         }
     )
 

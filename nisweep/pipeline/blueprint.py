@@ -9,6 +9,7 @@ from typing import Any
 
 from snakemake_interface_common.exceptions import WorkflowError
 
+from nisweep.cores import available_cores
 from nisweep.errors import InputError
 from nisweep.fingerprint import digest, source_digest
 from nisweep.paper import SECTION_NAMES, load_section
@@ -18,7 +19,6 @@ from nisweep.pipeline.catalogue import paper_sweeps
 from nisweep.pipeline.config import Config, load_config, target_name
 from nisweep.pipeline.places import REPORT_TEMPLATE
 from nisweep.sweep.definition import Sweep, load
-from nisweep.sweep.settings import available_cores
 
 _OTHER_TARGETS = ("all", "claims", "report", "user_sweeps")
 _SHARED_CODE = (

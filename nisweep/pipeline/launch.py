@@ -6,11 +6,11 @@ import os
 import sys
 from pathlib import Path
 
+from nisweep.cores import available_cores
 from nisweep.errors import InputError
 from nisweep.pipeline.blueprint import Blueprint
 from nisweep.pipeline.config import load_config
 from nisweep.pipeline.places import SNAKEFILE
-from nisweep.sweep.settings import available_cores
 
 
 def _lock(directory: Path) -> None:

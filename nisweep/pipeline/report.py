@@ -67,7 +67,9 @@ def _user_section(results: Path, user: dict[str, list[str]]) -> dict[str, Any]:
             {
                 "id": name,
                 "title": title,
-                "caption": "Growth rates, stability and thresholds.",
+                "caption": "Errors and observed orders."
+                if "error" in table
+                else "Growth rates, stability and thresholds.",
                 "reduced": False,
                 "sweeps": {name: json.loads(given)},
                 "picture": _picture(results, name),

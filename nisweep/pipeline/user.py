@@ -16,13 +16,16 @@ def _dataset(results: Path, name: str) -> xr.Dataset:
 
 def reduce_sweep(results: Path, name: str, title: str) -> None:
     dataset = _dataset(results, name)
-    reduced = {"thresholds": reductions.thresholds(dataset)}
+    first = reductions.orders if "error" in dataset else reductions.thresholds
+    reduced = {first.__name__: first(dataset)}
     if "peak_wavenumber" in dataset:
         reduced["peak_positions"] = reductions.peak_positions(dataset)
     if "delay_time" in dataset:
         reduced["delay_times"] = reductions.delay_times(dataset)
     write_reduced(reduced, results / "reduced" / f"{name}.zarr")
-    table = reduced["thresholds"].drop_dims("seed").to_dataframe().reset_index()
+    main = reduced[first.__name__]
+    main = main.isel(seed=0, drop=True) if "error" in main else main.drop_dims("seed")
+    table = main.to_dataframe().reset_index()
     table.insert(0, "sweep", title)
     write_csv(table, results / "tables" / f"{name}.csv")
 

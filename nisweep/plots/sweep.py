@@ -1,4 +1,4 @@
-"""A picture of any sweep: growth curves, and a map of which points are stable."""
+"""A picture of any sweep: growth curves and a map of stable points, or else errors."""
 
 from pathlib import Path
 from typing import Any
@@ -9,6 +9,8 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from nisweep.measure.growth import NO_VERDICT
+from nisweep.measure.reductions import orders
 from nisweep.plots.style import COLOURS, WIDTH, drawing, line, marks
 
 _MOST_CURVES = len(COLOURS)
@@ -19,6 +21,7 @@ _STATES = {
     "stable": "#CFE8F7",
     "unstable": COLOURS[1],
     "under-resolved": "#F0E442",
+    "collapse": COLOURS[3],
     "missing": "#BBBBBB",
     "failed": "#000000",
 }
@@ -42,7 +45,7 @@ def _states(dataset: xr.Dataset) -> xr.DataArray:
 
 
 def _curves(axes: Any, dataset: xr.Dataset, along: str, others: list[str], rows: list[str]) -> None:
-    rates = _table(dataset.growth_rate.where(dataset.verdict != "under-resolved"), along, others)
+    rates = _table(dataset.growth_rate.where(~dataset.verdict.isin(NO_VERDICT)), along, others)
     shown = np.unique(np.linspace(0, len(rows) - 1, _MOST_CURVES).astype(int))
     for style, row in enumerate(shown):
         x, mean = dataset[along].values, rates[row].mean(axis=1)
@@ -79,6 +82,22 @@ def _map(axes: Any, dataset: xr.Dataset, along: str, others: list[str], rows: li
     axes.legend(handles=legend, **_BESIDE)
 
 
+def _convergence(
+    axes: Any, dataset: xr.Dataset, along: str, others: list[str], rows: list[str]
+) -> None:
+    errors, x = _table(dataset.error, along, others).max(axis=2), dataset[along].values
+    slope = orders(dataset).get({"C": "order_dt", "dt": "order_dt", "N": "order_dx"}.get(along, ""))
+    for style, row in enumerate(np.unique(np.linspace(0, len(rows) - 1, _MOST_CURVES).astype(int))):
+        seen = [] if slope is None else _table(slope, along, others)[row, :, 0]
+        seen = [value for value in seen if np.isfinite(value)]
+        label = ", ".join(filter(None, [rows[row], seen and f"median order {np.median(seen):.1f}"]))
+        axes.plot(x, errors[row], label=label or "error", **marks(style) | line(style))
+    axes.set(xlabel=along, ylabel="largest relative error", yscale="log")
+    if x.dtype.kind in "if" and x.min() > 0:
+        axes.set_xscale("log")
+    axes.legend(**_BESIDE)
+
+
 def plot_sweep(dataset: xr.Dataset, title: str, *paths: Path) -> None:
     swept = [str(dim) for dim in dataset.status.dims if dataset.sizes[dim] > 1 and dim != "seed"]
     along, *others = swept or [str(dataset.status.dims[0])]
@@ -86,6 +105,10 @@ def plot_sweep(dataset: xr.Dataset, title: str, *paths: Path) -> None:
         ", ".join(f"{d} = {_text(dataset[d].values[i])}" for d, i in zip(others, at, strict=True))
         for at in np.ndindex(*(dataset.sizes[dim] for dim in others))
     ]
+    if "error" in dataset:
+        with drawing((WIDTH, 3.8), *paths) as figure:
+            figure.suptitle(title, parse_math=False)
+            return _convergence(figure.subplots(), dataset, along, others, rows)
     with drawing((WIDTH, 4.2 + 0.18 * min(len(rows), 12)), *paths) as figure:
         figure.suptitle(title, parse_math=False)
         top, bottom = figure.subplots(2, height_ratios=[14, 1 + min(len(rows), 12)])

@@ -1,8 +1,9 @@
 """Parameters turned into arrays: the equation and its initial field, whatever the time step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from nisweep.errors import InputError, blaming, suggestion
 from nisweep.inputs import formula
 from nisweep.inputs.samples import Samples
 from nisweep.memo import remembered
-from nisweep.problem.equation import CUBIC, Equation
+from nisweep.problem.equation import Equation
 from nisweep.problem.exact import soliton_profile
 from nisweep.problem.grid import Grid
 from nisweep.problem.parameters import NAMED_STATES, Parameters
@@ -31,6 +32,15 @@ class Recipe(NamedTuple):
     exact_speed: bool
     initial: str | Samples
     potential: str | Samples
+    shape: tuple[int, ...]
+    Ly: float | None
+    beta2: float | None
+    beta3: float
+    beta4: float
+    alpha: float
+    nonlinearity: str
+    constants: tuple[tuple[str, float], ...]
+    norm: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +51,7 @@ class Background:
     equation: Equation
     profile: np.ndarray
     S: float
+    omega: float | None = None  # of a stationary state
 
     @property
     def K(self) -> float:
@@ -98,58 +109,95 @@ def recipe(parameters: Parameters) -> Recipe:
     return Recipe._make(getattr(parameters, name) for name in Recipe._fields)
 
 
-def background(parameters: Parameters) -> Background:
-    return _build(recipe(parameters))
+def background(parameters: Parameters, ideal: bool = False) -> Background:
+    """An `ideal` one converges faster as N grows: its walls do not move, and each jump of the
+    potential keeps its place within a cell."""
+    return _build(recipe(parameters), ideal)
+
+
+def grid_of(p: Parameters | Recipe) -> Grid:
+    return Grid(p.N, p.L, p.boundary, *((p.shape[1], p.Ly or p.L) if p.shape[1:] else ()))
 
 
 @remembered
-def _build(r: Recipe) -> Background:
-    grid = Grid(r.N, r.L, r.boundary)
-    with blaming("potential"):
-        potential = _sample(r.potential, grid, r)
-        if np.abs(potential.imag).max() > 1e-12 * np.abs(potential).max():
-            raise InputError("must be real")
-    potential = potential.real.copy()
-    profile = _profile(r, grid, potential).astype(complex)
-    profile[: grid.unknowns.start] = 0
+def _build(r: Recipe, ideal: bool) -> Background:
+    grid = replace(grid_of(r), offset=0.5 * (ideal and r.boundary == "neumann"))
+    equation = _equation(r, grid, ideal)
+    profile, omega = _profile(r, grid, equation)
+    profile = grid.zero_on_walls(profile.astype(complex, order="C"))
     if np.abs(profile).max() < 1e-100:
         raise InputError("initial: the field is zero, or below 1e-100, at every grid point")
+    if not equation.is_cubic:
+        with blaming("nonlinearity"):
+            _require_finite(equation.G(np.abs(profile) ** 2), grid)
     S = r.S
-    if r.boundary == "periodic" and not r.exact_speed:
+    if S and r.boundary == "periodic" and not r.exact_speed:
         quantum = 4 * np.pi * abs(r.beta) / r.L
         S = float(np.rint(S / quantum) * quantum)
-    if not abs(S / (2 * r.beta)) < grid.k_max:
+    if S and not abs(S / (2 * r.beta)) < grid.k_max:
         raise InputError(f"S: a grid of N = {r.N} cannot carry the speed {r.S:g}")
-    return Background(grid, Equation(r.beta, 0, 0, r.gamma, CUBIC, {}, potential, 0.0), profile, S)
+    return Background(grid, equation, profile, S, omega)
 
 
-def _profile(r: Recipe, grid: Grid, potential: np.ndarray) -> np.ndarray:
+def _names(r: Recipe, grid: Grid) -> dict[str, Any]:
+    own = ("L", "A", "beta", "gamma", "omega", "beta3", "beta4", "alpha", "norm")
+    names = {name: getattr(r, name) for name in own if getattr(r, name) is not None}
+    names |= {"beta2": 2 * r.beta} | ({"Ly": grid.Ly} if grid.Ny else {})
+    return names | dict(r.constants) | grid.coordinates
+
+
+def _equation(r: Recipe, grid: Grid, ideal: bool) -> Equation:
+    with blaming("potential"):
+        potential = _sample(r.potential, grid, r)
+        if ideal and formula.names(r.potential) & {"sign", "heaviside", "mod"}:
+            potential = _cell_means(str(r.potential), grid, r)
+    absorbs = np.abs(potential.imag).max() > 1e-12 * np.abs(potential).max()
+    loss = r.alpha / 2 + (potential.imag if absorbs else 0.0)
+    terms = r.beta, r.beta3, r.beta4, r.gamma, r.nonlinearity, _names(r, grid)
+    equation = Equation(*terms, potential.real.copy(), loss)
+    with blaming("nonlinearity"):
+        equation.G(1.0)  # finds an unknown name
+    return equation
+
+
+def _cell_means(text: str, grid: Grid, r: Recipe) -> np.ndarray:
+    count, total = 9 if grid.Ny else 101, np.zeros(grid.shape, complex)
+    for shifts in product((np.arange(count) + 0.5) / count - 0.5, repeat=len(grid.shape)):
+        x, *y = (p + s * a.dx for p, s, a in zip(grid.positions, shifts, grid.axes, strict=True))
+        moved = {"x": x} | ({"y": y[0], "r": np.hypot(x, y[0])} if y else {})
+        total += formula.evaluate(text, **_names(r, grid) | moved)
+    return _require_finite(total / count ** len(grid.shape), grid)
+
+
+def _profile(r: Recipe, grid: Grid, equation: Equation) -> tuple[np.ndarray, float | None]:
     if r.initial == "soliton":
-        return soliton_profile(grid.x, r.A, r.beta, r.gamma)
+        return soliton_profile(grid.x, r.A, r.beta, r.gamma), None
     if r.initial == "plane-wave":
-        return np.full(r.N, r.A / np.sqrt(abs(r.gamma) or 1))
+        return np.full(grid.shape, r.A / np.sqrt(abs(r.gamma) or 1)), None
     if r.initial == "stationary":
         from nisweep.problem.stationary import stationary_state
 
-        assert r.omega is not None
-        return stationary_state(grid, potential, r.beta, r.gamma, r.omega)
+        return stationary_state(grid, equation, r.omega, r.norm)
     with blaming("initial"):
-        if (
-            isinstance(r.initial, str)
-            and len(r.initial) > 5
-            and r.initial.replace("-", "").isalpha()
-        ):
-            raise InputError(f"unknown state '{r.initial}'; {suggestion(r.initial, NAMED_STATES)}")
-        return _sample(r.initial, grid, r)
+        word = r.initial if isinstance(r.initial, str) else ""
+        is_word = len(word) > 5 and word.replace("-", "").isalpha()
+        if is_word and word not in dict(r.constants):
+            raise InputError(f"unknown state '{word}'; {suggestion(word, NAMED_STATES)}")
+        return _sample(r.initial, grid, r), None
 
 
 def _sample(profile: str | Samples, grid: Grid, r: Recipe) -> np.ndarray:
     if isinstance(profile, Samples):
         return on_grid(profile, grid)
-    names = {"x": grid.x, "L": r.L, "A": r.A, "beta": r.beta, "gamma": r.gamma}
-    if r.omega is not None:
-        names["omega"] = r.omega
-    values = np.broadcast_to(formula.evaluate(profile, **names), grid.N)
+    return _require_finite(formula.evaluate(profile, **_names(r, grid)), grid)
+
+
+def _require_finite(values: Any, grid: Grid) -> np.ndarray:
+    values = np.broadcast_to(values, grid.shape)
     if not np.isfinite(values).all():
-        raise InputError(f"not finite at x = {grid.x[np.argmin(np.isfinite(values))]:g}")
+        at = np.unravel_index(np.argmin(np.isfinite(values)), grid.shape)
+        place = (
+            f"{name} = {axis.x[m]:g}" for name, axis, m in zip("xy", grid.axes, at, strict=False)
+        )
+        raise InputError(f"not finite at {', '.join(place)}")
     return values

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from nisweep.inputs import formula
+from nisweep.problem.parameters import CUBIC
 
-CUBIC = "gamma*I"
 _GAUSS_NODES = (0.5 - 12**-0.5, 0.5 + 12**-0.5)
 
 
@@ -73,6 +73,10 @@ class Equation:
             return self.G(intensity)
         up, down = (self.G(intensity * np.exp(nudge)) for nudge in (1e-5, -1e-5))
         return np.broadcast_to((up - down) / 2e-5, intensity.shape)
+
+    def decay(self, t: np.ndarray | float) -> np.ndarray:
+        """What loss or gain alone does to |u|, where it is least damped. Growth is beyond this."""
+        return np.exp(-np.min(self.loss) * t)
 
     def linear_factor(self, tau: float) -> np.ndarray:
         """What the potential and the loss multiply the field by, in the time tau."""

@@ -22,12 +22,14 @@ class Grid:
     boundary: str = "periodic"
     Ny: int = 0
     Ly: float = 0.0
+    offset: float = 0.0  # in cells; a half puts Neumann walls exactly at ±L/2
 
     @cached_property
     def axes(self) -> tuple["Grid", ...]:
         if not self.Ny:
             return (self,)
-        return Grid(self.N, self.L, self.boundary), Grid(self.Ny, self.Ly, self.boundary)
+        sides = (self.N, self.L), (self.Ny, self.Ly)
+        return tuple(Grid(*side, self.boundary, offset=self.offset) for side in sides)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -56,7 +58,7 @@ class Grid:
 
     @cached_property
     def x(self) -> np.ndarray:
-        return (np.arange(self.N) - self.N / 2) * self.dx
+        return (np.arange(self.N) - self.N / 2 + self.offset) * self.dx
 
     @cached_property
     def k(self) -> np.ndarray:

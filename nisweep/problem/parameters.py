@@ -18,11 +18,14 @@ from pydantic import (
 )
 
 from nisweep import limits
-from nisweep.errors import InputError, suggestion
-from nisweep.inputs import formula, samples
-from nisweep.inputs.samples import Samples
+from nisweep.errors import InputError, blaming, suggestion
+from nisweep.inputs import constants, formula
+from nisweep.inputs.arrays import SUFFIXES
+from nisweep.inputs.profile_file import CHOICES, from_file
+from nisweep.inputs.samples import Samples, from_arrays
 
 NAMED_STATES = ("soliton", "plane-wave", "stationary")
+CUBIC = "gamma*I"
 
 
 def _optional_number(value: object) -> int | float | None:
@@ -35,25 +38,37 @@ def _word(value: object) -> object:
     return value.strip().lower().replace("_", "-").replace("–", "-").replace(" ", "-")
 
 
-def read_profile(value: Any, folder: Path) -> str | Samples:
+def read_profile(name: str, value: Any, folder: Path, dimensions: int) -> str | Samples:
     """A state's name, a formula, or samples; a file's path is relative to `folder`."""
     if isinstance(value, Samples):
         return value
     if isinstance(value, str):
-        if value.lower().endswith((".csv", ".tsv", ".txt", ".dat", ".npy", ".npz", ".mat")):
+        if value.lower().endswith((".csv", ".tsv", ".txt", ".dat", *SUFFIXES)):
             raise InputError(f"to read a file, write {{file: {value}}}")
         return str(_word(value)) if _word(value) in NAMED_STATES else value.strip()
     if isinstance(value, Mapping):
-        if set(value) != {"file"} or not isinstance(value["file"], str | Path):
+        if not isinstance(value.get("file"), str | Path):
             raise InputError("a profile from a file is written {file: PATH}")
-        return samples.from_file(folder / Path(value["file"]).expanduser())
+        choices = {key: choice for key, choice in value.items() if key != "file"}
+        for key in choices.keys() - CHOICES:
+            raise InputError(f"unknown key '{key}'; {suggestion(str(key), CHOICES)}")
+        path = folder / Path(value["file"]).expanduser()
+        return from_file(path, choices, dimensions, is_field=name == "initial")
     if isinstance(value, list | tuple) or np.ndim(value) > 0:
-        return samples.from_arrays(value)
+        return from_arrays(value)
     return f"{formula.number(value):.17g}"
 
 
 def _profile(value: Any, info: ValidationInfo) -> str | Samples:
-    return read_profile(value, (info.context or {}).get("folder", Path()))
+    folder = (info.context or {}).get("folder", Path())
+    return read_profile(info.field_name or "", value, folder, info.data.get("dimensions", 1))
+
+
+def _nonlinearity(value: Any) -> str:
+    text = value.strip() if isinstance(value, str) else f"{formula.number(value):.17g}"
+    if formula.names(text) & {"i", "j"}:
+        raise InputError("must be real; loss belongs in `alpha`, or in the potential")
+    return CUBIC if text.replace(" ", "") == CUBIC else text
 
 
 Real = Annotated[float, BeforeValidator(formula.number)]
@@ -64,19 +79,25 @@ Word = BeforeValidator(_word)
 
 
 class Parameters(BaseModel):
-    """One point of `i u_t - beta u_xx + (gamma |u|^2 + potential(x)) u = 0` and of its scheme."""
+    """One point of the equation and of its scheme."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True)
 
-    task: Annotated[Literal["simulate", "modes", "perturb", "phase"], Word] = Field(
+    task: Annotated[Literal["simulate", "modes", "perturb", "phase", "accuracy"], Word] = Field(
         "simulate",
         description="time stepping; an eigen solve; a perturbation followed along the run; "
-        "or time averages of the intensity and of the phase's rate",
+        "time averages of the intensity and of the phase's rate; or the error against a "
+        "converged solution",
     )
     C: OptionalReal = Field(None, gt=0, description="the time step as (dt/dx)²; give C or dt")
     dt: OptionalReal = Field(None, gt=0, description="the time step")
     N: Whole = Field(1024, ge=16, le=limits.GRID_POINTS, description="number of grid points")
     L: Real = Field(40.0, gt=0, description="length of the domain, which is centred on x = 0")
+    dimensions: Whole = Field(1, ge=1, le=2, description="1, or 2 for fields on (x, y)")
+    Ny: Annotated[int | None, BeforeValidator(_optional_number)] = Field(
+        None, ge=16, description="grid points along y; by default N"
+    )
+    Ly: OptionalReal = Field(None, gt=0, description="length along y; by default L")
     seed: Whole = Field(0, ge=0, lt=2**63, description="seed of the noise")
     S: Real = Field(
         0.0,
@@ -89,23 +110,36 @@ class Parameters(BaseModel):
     noise: Real = Field(
         1e-10, ge=0, description="r.m.s. of the complex Gaussian noise added to the initial field"
     )
-    beta: Real = Field(-1.0, description="dispersion coefficient, not zero")
+    beta: Real = Field(-1.0, description="dispersion coefficient")
+    beta2: OptionalReal = Field(None, description="2 beta, as fibre optics writes it; or give beta")
+    beta3: Real = Field(0.0, description="third-order dispersion; spectral, periodic and 1D only")
+    beta4: Real = Field(0.0, description="fourth-order dispersion; likewise")
+    alpha: Real = Field(0.0, description="loss: the norm falls as exp(-alpha t)")
     gamma: Real = Field(2.0, description="nonlinear coefficient")
+    nonlinearity: Annotated[str, PlainValidator(_nonlinearity)] = Field(
+        CUBIC, description="G, a real formula in `I` = |u|² and the position"
+    )
+    constants: tuple[tuple[str, float], ...] = Field(
+        (), description="names for any formula, as `{hbar: 1.054e-34, depth: [1, 2]}`"
+    )
     A: Real = Field(1.0, gt=0, description="amplitude parameter of the soliton or the plane wave")
     omega: OptionalReal = Field(None, description="frequency of a stationary state")
+    norm: OptionalReal = Field(
+        None, gt=0, description="in place of omega: the integral of |u|² of the ground state"
+    )
     initial: Profile = Field(
         "soliton",
-        description="`soliton`, `plane-wave`, `stationary`, a formula in x, `{file: PATH}`, "
-        "or an array of N values",
+        description="`soliton`, `plane-wave`, `stationary`, a formula, `{file: PATH}`, "
+        "or an array on the grid",
     )
     potential: Profile = Field(
-        "0", description="a formula in x, `{file: PATH}`, or an array of N values"
+        "0", description="a formula, `{file: PATH}` or an array; a positive imaginary part absorbs"
     )
-    dispersion: Annotated[Literal["crank-nicolson", "spectral"], Word] = Field(
-        "crank-nicolson", description="how the dispersive step is taken"
-    )
-    splitting: Annotated[Literal["lie", "strang"], Word] = Field(
-        "lie", description="nonlinear step first, or half of it on each side"
+    dispersion: Annotated[
+        Literal["crank-nicolson", "spectral", "crank-nicolson-unfactored"], Word
+    ] = Field("crank-nicolson", description="how the dispersive step is taken")
+    splitting: Annotated[Literal["lie", "strang", "yoshida", "blanes-moan"], Word] = Field(
+        "lie", description="of order 1, 2, 4, and 4 for the spectral scheme"
     )
     boundary: Annotated[Literal["periodic", "dirichlet", "neumann"], Word] = Field(
         "periodic", description="boundary conditions"
@@ -134,6 +168,17 @@ class Parameters(BaseModel):
         "shortest wave",
     )
     fields: bool = Field(True, description="whether to keep arrays over x and k")
+    compare: Annotated[Literal["shape", "field", "modulus"], Word] = Field(
+        "shape", description="what an error compares: u up to a constant phase, u, or |u|"
+    )
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (self.N, self.Ny or self.N)[: self.dimensions]
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
 
     @property
     def dx(self) -> float:
@@ -147,12 +192,46 @@ class Parameters(BaseModel):
     def steps(self) -> int:
         return round((self.t_end or 0) / self.time_step)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _substitute(cls, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Work out the constants, the numbers that use them, and beta from beta2."""
+        values = dict(given)
+        with blaming("constants"):
+            named = constants.check_names(values.get("constants") or {}, cls.model_fields)
+            known = constants.resolve(named)
+        for name in NUMBERS.intersection(values) if known else ():
+            with blaming(name):
+                values[name] = constants.substituted(values[name], known)
+        if values.get("beta2") is not None:
+            if "beta" in values:
+                raise InputError("beta, beta2: give one of them; beta2 is 2 beta")
+            with blaming("beta2"):
+                values["beta"] = formula.number(values["beta2"]) / 2
+        return values | {"constants": tuple(sorted(known.items()))}
+
+    @model_validator(mode="after")
+    def _check_scheme(self) -> Self:
+        if self.dimensions == 1 and (self.Ny or self.Ly):
+            raise InputError(f"{'Ny' if self.Ny else 'Ly'}: needs `dimensions: 2`")
+        if self.size > limits.GRID_POINTS:
+            raise InputError(f"N, Ny: a grid may have at most {limits.GRID_POINTS} points")
+        plain = (self.dispersion, self.boundary, self.dimensions) == ("spectral", "periodic", 1)
+        if (self.beta3 or self.beta4) and not plain:
+            raise InputError(
+                f"{'beta3' if self.beta3 else 'beta4'}: needs `dispersion: spectral`, periodic "
+                "boundaries and one dimension"
+            )
+        if self.splitting == "blanes-moan" and self.dispersion != "spectral":
+            raise InputError("splitting: 'blanes-moan' needs `dispersion: spectral`; use 'yoshida'")
+        if self.S and not self.beta:
+            raise InputError("S: a speed needs a beta that is not zero")
+        return self
+
     @model_validator(mode="after")
     def _check_step(self) -> Self:
         if (self.C is None) == (self.dt is None):
             raise InputError("C, dt: give the time step as exactly one of them")
-        if self.beta == 0:
-            raise InputError("beta: must not be zero")
         if not (1e-100 < self.dx < 1e100 and 1e-100 < self.time_step < 1e100):
             raise InputError("L, C, dt: the steps dx and dt must lie between 1e-100 and 1e100")
         if self.task == "modes":
@@ -172,13 +251,25 @@ class Parameters(BaseModel):
                 "initial: a bright soliton exists only where beta and gamma have opposite signs, "
                 f"not for beta = {self.beta:g} and gamma = {self.gamma:g}"
             )
-        if self.initial == "stationary" and self.omega is None:
-            raise InputError("omega: required for `initial: stationary`")
+        if self.initial == "soliton" and self.dimensions == 2:
+            raise InputError(
+                "initial: 'soliton' is a state of one dimension; give a formula in x, y and r, "
+                "or `stationary`"
+            )
+        if self.initial == "stationary" and (self.omega is None) == (self.norm is None):
+            raise InputError("omega: required for `initial: stationary`, or `norm` in its place")
+        if self.initial != "stationary" and self.norm:
+            raise InputError("norm: needs `initial: stationary`; scale a formula itself")
         if self.initial in ("soliton", "plane-wave") and self.omega is not None:
             raise InputError(f"omega: a {self.initial} has none to set; use `initial: stationary`")
         return self
 
 
+NUMBERS = {
+    name
+    for name, field in Parameters.model_fields.items()
+    if field.annotation in (int, float, int | None, float | None)
+}
 Model = TypeVar("Model", bound=BaseModel)
 
 

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from nisweep.errors import InputError
-from nisweep.inputs.samples import Samples
+from nisweep.inputs.samples import ProfileWarning, Samples
 from nisweep.problem.grid import Grid
 
 # Positions printed with six digits still count as lying on the grid.
@@ -13,12 +13,9 @@ _POSITION_TOLERANCE = 5e-6
 _NEGLIGIBLE = 1e-6
 
 
-class ProfileWarning(UserWarning):
-    """A profile was resampled, or does not fit the domain."""
-
-
 def _warn(samples: Samples, message: str) -> None:
-    warnings.warn(f"{samples.source}: {message}", ProfileWarning, stacklevel=2)
+    if samples.source:  # nisweep's own copies have none
+        warnings.warn(f"{samples.source}: {message}", ProfileWarning, stacklevel=2)
 
 
 def _matches(x: np.ndarray, target: np.ndarray, grid: Grid) -> bool:
@@ -27,12 +24,21 @@ def _matches(x: np.ndarray, target: np.ndarray, grid: Grid) -> bool:
 
 
 def on_grid(samples: Samples, grid: Grid) -> np.ndarray:
-    x, values = samples.x, samples.values
+    values = samples.values
+    if values.ndim != len(grid.shape):
+        raise InputError(f"an array of shape {values.shape} does not fit a grid of {grid.shape}")
+    for x, axis in zip((samples.x, samples.y), grid.axes, strict=False):
+        values = _on_axis(samples, x, values, axis).T
+    return values
+
+
+def _on_axis(samples: Samples, x: np.ndarray | None, values: np.ndarray, grid: Grid) -> np.ndarray:
+    """Along the first axis of `values`."""
     if x is None:
-        if values.size != grid.N:
+        if len(values) != grid.N:
             raise InputError(
-                f"{values.size} values do not fit N = {grid.N}; to have them resampled, "
-                "give a file with an x column"
+                f"{len(values)} values do not fit N = {grid.N}; to have them resampled, "
+                "give a file with their positions"
             )
         return values
     if _matches(x, grid.x, grid):
@@ -49,28 +55,27 @@ def on_grid(samples: Samples, grid: Grid) -> np.ndarray:
         from scipy.signal import resample
 
         return resample(period, grid.N)
-    return _spline(samples, x, grid)
+    return _spline(samples, x, values, grid)
 
 
 def _one_period(x: np.ndarray, values: np.ndarray, grid: Grid) -> np.ndarray | None:
     """The samples, if they cover the domain evenly and join up smoothly across its ends."""
     for count in (x.size, x.size - 1):
         if _matches(x, -grid.L / 2 + grid.L / count * np.arange(x.size), grid):
-            roughness = np.abs(np.diff(np.roll(values[:count], 4), 4))
+            roughness = np.abs(np.diff(np.roll(values[:count], 4, axis=0), 4, axis=0))
             return values[:count] if roughness[:4].max() <= roughness[4:].max(initial=0) else None
     return None
 
 
-def _spline(samples: Samples, x: np.ndarray, grid: Grid) -> np.ndarray:
+def _spline(samples: Samples, x: np.ndarray, values: np.ndarray, grid: Grid) -> np.ndarray:
     """A quintic spline inside the data; outside, each end levels off without a kink."""
     from scipy.interpolate import make_interp_spline
 
-    values = samples.values
     spacing = (x[-1] - x[0]) / (x.size - 1)
     even = x[0] + spacing * np.arange(x.size)
     spline = make_interp_spline(even if _matches(x, even, grid) else x, values, k=5)
     inside = np.clip(grid.x, x[0], x[-1])
-    beyond = grid.x - inside
+    beyond = (grid.x - inside).reshape(-1, *[1] * (values.ndim - 1))
     value, slope = spline(inside), spline(inside, 1)
     # A decaying tail keeps its rate of decay and so falls to zero; any other end flattens.
     with np.errstate(all="ignore"):
@@ -81,7 +86,7 @@ def _spline(samples: Samples, x: np.ndarray, grid: Grid) -> np.ndarray:
     result = np.where(decays, tail, value + slope * reach * np.tanh(beyond / reach))
 
     cut_off = np.abs(values[np.abs(x) > grid.L / 2 + spacing]).max(initial=0)
-    made_up = np.abs(value[np.abs(beyond) > spacing]).max(initial=0)
+    made_up = np.abs(value[np.abs(beyond).ravel() > spacing]).max(initial=0)
     if max(cut_off, made_up) > _NEGLIGIBLE * np.abs(values).max():
         _warn(
             samples,

@@ -1,87 +1,195 @@
-"""Nodeless stationary states u = U(x) exp(i omega t) in a potential (paper, section 5).
+"""Nodeless stationary states u = U exp(i omega t), by frequency or by norm (paper, section 5).
 
-U solves `-beta U'' + (gamma U² + potential) U = omega U`.
+U solves (T - well + w) U = 0, where T is the dispersion, well = potential + G(U²) and w = omega,
+each with the sign that makes T positive. It is found by preconditioned conjugate gradients over
+its shape. Its size is set at each step by the norm, or by the equation's projection on U.
 """
 
+import itertools
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import eigsh, splu
 
 from nisweep.errors import InputError
-from nisweep.problem.differences import second_difference
+from nisweep.problem.equation import Equation
 from nisweep.problem.grid import Grid
+from nisweep.problem.parameters import CUBIC
 
 _ITERATIONS = 5000
-_CLOSURES = {"periodic": {"wrap": 1}, "dirichlet": {}, "neumann": {"left": 1, "right": 1}}
+Resize = Callable[[np.ndarray], np.ndarray | None]
 
 
-def second_derivative(grid: Grid) -> sparse.csc_array:
-    """Eighth-order d²/dx² on the grid's unknowns, so that U is the equation's, not a scheme's."""
-    D = second_difference(grid.x[grid.unknowns].size, **_CLOSURES[grid.boundary])
-    D2 = D @ D
-    return (D - D2 / 12 + D2 @ D / 90 - D2 @ D2 / 560) / grid.dx**2
+def _eighth_order(k: np.ndarray, dx: float) -> np.ndarray:
+    """What eighth-order differences make of k. Unlike a spectral derivative, they do not spread
+    the kink of a truncated tail over the domain."""
+    s = 4 * np.sin(k * dx / 2) ** 2
+    return np.sqrt(s + s**2 / 12 + s**3 / 90 + s**4 / 560) / dx
+
+
+class _Search:
+    def __init__(self, grid: Grid, equation: Equation) -> None:
+        self.grid, self.equation, self.sign = grid, equation, equation.sign
+        waves = map(_eighth_order, grid.wavenumbers, (axis.dx for axis in grid.axes))
+        self.symbol = -self.sign * sum(map(equation.frequency, waves))
+        self.flat = grid.zero_on_walls(np.ones(grid.shape))
+
+    def apply(self, symbol: np.ndarray, U: np.ndarray) -> np.ndarray:
+        return self.grid.multiply_waves(symbol, U).real
+
+    def well(self, U: np.ndarray) -> np.ndarray:
+        return self.sign * (self.equation.potential + self.equation.G(U**2))
+
+    def coupling(self, U: np.ndarray) -> np.ndarray:
+        return self.sign * self.equation.coupling(U**2)
+
+    def frequency(self, U: np.ndarray) -> float:
+        return float(np.vdot(U, self.well(U) * U - self.apply(self.symbol, U)) / np.vdot(U, U))
+
+    def bump(self, width: float) -> np.ndarray:
+        """Centred in the deepest well nearest the origin."""
+        well, positions = self.sign * self.equation.potential, self.grid.positions
+        deepest = well >= well.max() - 1e-3 * np.ptp(well)
+        centre = np.argmin(np.where(deepest, sum(x**2 for x in positions), np.inf))
+        at = np.unravel_index(centre, well.shape)
+        square = sum((x - x.flat[m]) ** 2 for x, m in zip(positions, at, strict=True))
+        return self.flat * np.exp(-np.sqrt(1 + square / width**2))
+
+    def with_norm(self, norm: float) -> Resize:
+        return lambda U: U * np.sqrt(norm / self.grid.cell / np.vdot(U, U))
+
+    def with_frequency(self, w: float) -> Resize:
+        def resize(U: np.ndarray) -> np.ndarray | None:
+            density = U**2 / np.vdot(U, U)
+            level = w + np.vdot(U, self.apply(self.symbol, U)) / np.vdot(U, U)
+            for _ in range(40):
+                excess = np.vdot(density, self.well(U)) - level
+                change = np.clip(excess / np.vdot(density, 2 * self.coupling(U)), -0.5, 0.5)
+                U = U * np.exp(-change)
+                if abs(change) < 1e-9:
+                    return U
+            return None
+
+        return resize
+
+    def smallest_with_frequency(self, shape: np.ndarray, w: float) -> np.ndarray | None:
+        """Whatever the units, and below any second root of a competing nonlinearity."""
+        level = w - self.frequency(shape) + np.average(self.well(shape), weights=shape**2)
+        heights = 2.0 ** np.arange(-60, 60, 0.5)
+        above = (np.average(self.well(h * shape), weights=shape**2) > level for h in heights)
+        for height, (before, after) in zip(heights, itertools.pairwise(above), strict=False):
+            if before != after:
+                return height * shape
+        return None
+
+    def descend(
+        self, start: np.ndarray | None, resize: Resize, w: float | None, tolerance: float = 2e-14
+    ) -> np.ndarray | None:
+        U, direction, before, previous, least = start, 0 * self.flat, 0 * self.flat, np.inf, []
+        rise = self.symbol - self.symbol.min()
+        for _ in range(_ITERATIONS):
+            if U is None or (U := resize(U)) is None or not np.isfinite(U).all():
+                return None
+            square, well, coupling = np.vdot(U, U), self.well(U), self.coupling(U)
+            dispersed = self.apply(self.symbol, U)
+            level = np.vdot(U, well * U - dispersed) / square if w is None else w
+            residual = dispersed + (level - well) * U
+            rate = (np.vdot(U, dispersed) + np.vdot(U**2, np.abs(coupling))) / square
+            rate += rise[rise > 0].min() - self.symbol.min()
+            damping = np.sqrt(rate / (rate + np.maximum(level - well, 0)))
+            gradient = damping * self.apply(1 / (rate + rise), damping * residual)
+            least.append(min([np.abs(gradient).max() / np.abs(U).max(), *least[-1:]]))
+            at_round_off = len(least) > 30 and least[-30] == least[-1] < 1e-11
+            if least[-1] < tolerance or at_round_off:
+                return U
+            memory = max(0, np.vdot(residual - before, gradient) / previous)
+            before, previous = residual, np.vdot(residual, gradient)
+            direction = memory * direction - gradient
+            direction = p = direction - U * np.vdot(U, direction) / square
+            curvature = np.vdot(p, self.apply(self.symbol, p) + (level - well - 2 * coupling) * p)
+            if w is not None:  # the size will adjust itself
+                curvature += 2 * np.vdot(p, coupling * U) ** 2 / np.vdot(U, coupling * U)
+            slope, longest = -np.vdot(residual, p), 0.3 * np.sqrt(square / np.vdot(p, p))
+            U = U + p * slope / max(curvature, abs(slope) / longest)
+        return U if least[-1] < max(1e-8, 1e3 * tolerance) else None
+
+    def of_norm(self, norm: float) -> np.ndarray | None:
+        bump = self.with_norm(norm)(self.bump(self.grid.L / 30))
+        assert bump is not None
+        focuses = np.vdot(bump**2, self.coupling(bump / 100)) > 0
+        return self.descend(bump if focuses else self.flat, self.with_norm(norm), None)
+
+    def of_frequency(self, w: float, ground: float, lowest: np.ndarray) -> np.ndarray | None:
+        shapes = [lowest]
+        if w > ground:
+            axis, waves = self.grid.axes[0], self.symbol[(slice(None), 0)[: self.symbol.ndim]]
+            width = 1 / np.abs(axis.k[waves >= w - ground]).min(initial=axis.k_max)
+            shapes = [self.bump(width * 2**doublings) for doublings in range(4)]
+        for shape in shapes:
+            U = self.descend(self.smallest_with_frequency(shape, w), self.with_frequency(w), w)
+            if U is not None and self.is_like(U, w > ground):
+                return U
+        return self.through_norms(w) if w > ground and not self.equation.is_cubic else None
+
+    def is_like(self, U: np.ndarray, focusing: bool) -> bool:
+        """Beyond a competing nonlinearity's soliton lies a state that fills the domain."""
+        return not focusing or np.vdot(U**2, self.coupling(U)) > 0
+
+    def through_norms(self, w: float) -> np.ndarray | None:
+        """For flat-topped solitons, whose size hardly depends on their frequency."""
+        from scipy.optimize import brentq
+
+        U = self.smallest_with_frequency(self.bump(self.grid.L / 10), w / 2)
+
+        def excess(norm: float) -> float:
+            nonlocal U
+            U = self.descend(U, self.with_norm(norm), None)
+            return np.nan if U is None else self.frequency(U) - w
+
+        high = 0 if U is None else self.grid.cell * np.vdot(U, U)
+        for _ in range(8 * (U is not None)):
+            if excess(high) > 0:
+                low = next((high / 2**n for n in range(1, 9) if excess(high / 2**n) < 0), None)
+                return U if low and abs(excess(brentq(excess, low, high))) < 1e-9 * w else None
+            high *= 1.5
+        return None
 
 
 def stationary_state(
-    grid: Grid, potential: np.ndarray, beta: float, gamma: float, omega: float
-) -> np.ndarray:
-    if gamma == 0:
-        raise InputError("gamma: with gamma = 0, omega does not fix a stationary state's amplitude")
-    # Changing the sign of the whole equation reduces beta > 0 to beta < 0.
-    sign = -np.sign(beta)
-    x, well, g, w = (
-        grid.x[grid.unknowns],
-        sign * potential[grid.unknowns],
-        sign * gamma,
-        sign * omega,
-    )
-    linear = sparse.csc_array(abs(beta) * second_derivative(grid) + sparse.diags_array(well))
-    start = np.ones(x.size)
-    (ground,) = eigsh(linear, 1, sigma=well.max() + abs(beta) / grid.L**2, v0=start)[0]
-    if (w - ground) * np.sign(g) <= 1e-10 * max(1, abs(w)):
-        side = "above" if gamma > 0 else "below"
+    grid: Grid, equation: Equation, omega: float | None, norm: float | None
+) -> tuple[np.ndarray, float]:
+    """U and omega, from one of omega and the norm. Loss is left out: the state is a run's start."""
+    if equation.beta3 or not (equation.beta or equation.beta4):
+        raise InputError("initial: a stationary state needs beta or beta4, and no beta3")
+    search = _Search(grid, equation)
+    with np.errstate(all="ignore"):
+        U = search.of_norm(norm) if norm else _of_frequency(search, omega or 0.0)
+    if U is None:
+        name, value = ("norm", norm) if norm else ("omega", omega)
+        raise InputError(f"{name}: the solve at {name} = {value:g} found no stationary state")
+    spectrum = grid.spectrum(U)
+    if norm and spectrum[grid.reach > 0.9 * grid.k_max].max() > 0.02 * spectrum.max():
+        raise InputError(
+            f"norm: the state of norm {norm:g} shrinks to the grid's spacing. Either it collapses, "
+            "and there is no ground state, or it needs a larger N"
+        )
+    return U * np.sign(U.sum()), equation.sign * search.frequency(U)
+
+
+def _of_frequency(search: _Search, omega: float) -> np.ndarray | None:
+    equation, sign = search.equation, search.sign
+    if equation.is_cubic and equation.gamma == 0:
+        raise InputError("gamma: with gamma = 0, omega does not fix the amplitude; give `norm`")
+    faint = equation.potential + equation.G(np.zeros(search.grid.shape))
+    linear = _Search(search.grid, replace(equation, nonlinearity=CUBIC, gamma=0, potential=faint))
+    lowest = linear.descend(linear.flat, linear.with_norm(1), None, 1e-7)
+    lowest = linear.flat if lowest is None else lowest / np.abs(lowest).max()
+    ground = linear.frequency(lowest)
+    gap = (omega - sign * ground) * np.sign(equation.gamma)
+    if equation.is_cubic and gap <= 1e-10 * max(abs(omega), abs(ground)):
         raise InputError(
             f"omega: no stationary state exists at omega = {omega:g}; for this potential and "
-            f"gamma, omega must be {side} {sign * round(ground, 9) + 0:.6g}"
+            f"gamma, omega must be {'above' if equation.gamma > 0 else 'below'} "
+            f"{sign * round(ground, 7) + 0:.6g}"
         )
-    operator = sparse.csc_array(w * sparse.eye_array(x.size) - linear)
-    # Round-off in the second derivative grows as 1/dx².
-    tolerance = 1e-13 * max(1, abs(beta) / grid.dx**2 / (100 * abs(w - ground)))
-    if g > 0:
-        deepest = np.flatnonzero(well >= well.max() - 1e-3 * np.ptp(well))
-        centre = x[deepest[np.argmin(np.abs(x[deepest]))]]
-        guess = np.exp(-np.hypot(1, (x - centre) * np.sqrt((w - ground) / abs(beta))))
-        U = _petviashvili(operator, g, guess, tolerance)
-    else:
-        U = _newton(operator, g, start * np.sqrt((w - well.max()) / g), tolerance)
-    if U is None or not U.max() > 0:
-        raise InputError(f"omega: the solve at omega = {omega:g} found no state other than zero")
-    state = np.zeros(grid.N)
-    state[grid.unknowns] = U
-    return state
-
-
-def _petviashvili(
-    operator: sparse.csc_array, g: float, U: np.ndarray, tolerance: float
-) -> np.ndarray | None:
-    """Focusing case: a fixed-point iteration, rescaled so that it cannot collapse to zero."""
-    solve = splu(operator).solve
-    for _ in range(_ITERATIONS):
-        cubic = g * U**3
-        U, previous = (U @ (operator @ U) / (U @ cubic)) ** 1.5 * solve(cubic), U
-        if np.abs(U - previous).max() < tolerance * U.max():
-            return U
-    return None
-
-
-def _newton(
-    operator: sparse.csc_array, g: float, U: np.ndarray, tolerance: float
-) -> np.ndarray | None:
-    """Defocusing case: the problem is convex, so Newton descends to U from any upper bound."""
-    for _ in range(200):
-        jacobian = sparse.csc_array(operator - sparse.diags_array(3 * g * U**2))
-        correction = splu(jacobian).solve(operator @ U - g * U**3)
-        U = U - correction
-        if np.abs(correction).max() < 100 * tolerance * U.max():
-            return U
-    return None
+    return search.of_frequency(sign * omega, ground, lowest)

@@ -83,6 +83,12 @@ class Scheme:
         return float(min(k, grid.k_max / 2))
 
     @property
+    def longest_with_absorber(self) -> float:
+        """The step at which a backward substep amplifies twentyfold in the absorber."""
+        backward = -min(self.shares.local) * np.ptp(self.background.equation.loss)
+        return 3 / backward if backward > 0 else np.inf
+
+    @property
     def quiet_steps(self) -> int:
         """Four nonlinear times, in which long waves gain at most e⁴."""
         return int(np.clip(4 / (self.background.nonlinear_rate * self.dt or 1e-300), 4, 2**16))

@@ -14,11 +14,12 @@ from nisweep.problem.grid import Grid
 from nisweep.schemes.engines import CALL_POINT_STEPS
 from nisweep.schemes.scheme import Stepper
 
-_SIZE = 1e-9  # of the disturbance, relative to the field
-
 
 class Twin:
-    """The disturbance is `gain` times `difference`; `start` makes a stepper from a field."""
+    """The disturbance is `gain` times `difference`; `start` makes a stepper from a field.
+
+    It lives on the waves that reach `lowest`, and is kept at a `share` of the field's norm.
+    """
 
     def __init__(
         self,
@@ -27,12 +28,13 @@ class Twin:
         u: np.ndarray,
         noise: np.ndarray,
         lowest: float,
+        share: float,
     ) -> None:
         self.grid, self.u, self.short = grid, u, grid.reach >= lowest
+        self.share = share
         self.run: Any = start(u)
         self.twin: Any = start(u)
         self.difference, self.gain = grid.multiply_waves(self.short, noise), 1.0
-        self.size = float(_SIZE * np.linalg.norm(u))
         self.filter = None
         if hasattr(self.run, "machine"):
             from nisweep.schemes.compiled.stepper import high_pass
@@ -41,6 +43,7 @@ class Twin:
 
     def follow(self, steps: int, interval: int) -> None:
         """Take the steps in equal pieces of at most `interval`."""
+        self.size = float(self.share * np.linalg.norm(self.u))
         count = -(-steps // interval)
         pieces = np.diff(np.arange(count + 1) * steps // count)
         if self.filter:

@@ -11,9 +11,9 @@ from pathlib import Path
 from nisweep import __version__
 from nisweep.errors import SweepError
 from nisweep.fingerprint import source_digest
+from nisweep.inputs.samples import ProfileWarning
 from nisweep.memo import forget_if_large
 from nisweep.problem.parameters import Parameters
-from nisweep.problem.resample import ProfileWarning
 from nisweep.sweep import parts
 from nisweep.sweep.store import Store
 from nisweep.tasks.registry import TASKS, compute, failure
@@ -28,7 +28,7 @@ Part = tuple[Entries, bytes | None]  # the content travels only if the worker co
 
 def build_id() -> str:
     """Tells two copies of nisweep apart even where their version numbers agree."""
-    code = ("inputs", "problem", "schemes", "theory", "measure", "tasks", "sweep")
+    code = ("inputs", "problem", "schemes", "theory", "measure", "convergence", "tasks", "sweep")
     return f"{__version__}+{source_digest(*code)[:8]}"
 
 
@@ -59,12 +59,12 @@ class Batch:
 def make_batches(
     points: dict[str, Parameters], store: Store, threads: int, urgent: bool
 ) -> Iterator[Batch]:
-    """Batches of one N and of about equal cost, several to a thread."""
+    """Batches of one grid size and of about equal cost, several to a thread."""
     cost = {key: TASKS[point.task].seconds(point) for key, point in points.items()}
     target = min(max(sum(cost.values()) / (8 * threads), _SHORTEST), _LONGEST)
-    order = sorted(points, key=lambda key: (points[key].N, -cost[key]))
-    for N, keys in groupby(order, key=lambda key: points[key].N):
-        room = min(_MOST_POINTS, _MOST_VALUES // N)
+    order = sorted(points, key=lambda key: (points[key].size, -cost[key]))
+    for size, keys in groupby(order, key=lambda key: points[key].size):
+        room = min(_MOST_POINTS, _MOST_VALUES // size)
         members: dict[str, Parameters] = {}
         seconds = 0.0
         for key in keys:
@@ -94,7 +94,7 @@ def _attempt(point: Parameters) -> Result:
     except Exception as error:
         return failure("failed", f"{type(error).__name__}: {error}"[:500])
     finally:
-        forget_if_large(point.N)
+        forget_if_large(point.size)
 
 
 def _save(batch: Batch, finished: list[tuple[str, Parameters, Result]], shared: bool) -> Part:

@@ -12,10 +12,11 @@ from typing import TYPE_CHECKING, Any, Self
 
 from filelock import FileLock
 
+from nisweep.cores import available_cores
 from nisweep.errors import InputError
 from nisweep.sweep import keeper
 from nisweep.sweep.batch import build_id, sees_store
-from nisweep.sweep.settings import ClusterSettings, available_cores
+from nisweep.sweep.settings import ClusterSettings
 from nisweep.sweep.store import Store
 
 if TYPE_CHECKING:

@@ -15,7 +15,7 @@ from nisweep.problem.parameters import Parameters
 from nisweep.sweep import parts
 from nisweep.sweep.parts import Entry
 from nisweep.sweep.zarr2 import Writer, blank
-from nisweep.tasks.variables import VARIABLES
+from nisweep.tasks.variables import INDEX_OF, VARIABLES
 
 _CHUNK_BYTES = 8 * 2**20
 _CAUSE_LENGTH = 120  # every cell is as wide as the widest; `nisweep status` has the whole text
@@ -168,7 +168,7 @@ def lay_out(
             listed = {"coordinates": " ".join(grid)} if N else {}
             _open_group(writer, group, without_N if N else axes, listed)
             for name, (dims, values) in grid.items():
-                dims = [*dims, parts.INDEX_OF[name]]
+                dims = [*dims, INDEX_OF[name]]
                 writer.array(f"{group}/{name}", dims, VARIABLES[name].long_name, values)
             for name in (name for name in VARIABLES if (N or None, name) in spools):
                 spools[N or None, name].write(writer, group, name)

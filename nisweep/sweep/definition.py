@@ -3,8 +3,8 @@
 import json
 import math
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Annotated, Any
@@ -15,15 +15,18 @@ from pydantic import TypeAdapter, ValidationError
 from nisweep import limits
 from nisweep.errors import InputError, blaming
 from nisweep.fingerprint import digest
+from nisweep.inputs import constants, formula
 from nisweep.inputs.samples import Samples
 from nisweep.inputs.yaml_file import read_mapping
-from nisweep.problem.parameters import Parameters, check_keys, read_profile, validate
+from nisweep.problem.parameters import NUMBERS, Parameters, check_keys, read_profile, validate
 from nisweep.sweep.axes import listed_values
 from nisweep.tasks.methods import method
+from nisweep.tasks.variables import INDEX_NAMES, VARIABLES
 
 _PROFILES = ("initial", "potential")
 _ALWAYS_AXES = ("N", "L", "seed", "S")
-_NEVER_AXES = ("task", "fields", "exact_speed")
+_NEVER_AXES = ("task", "fields", "exact_speed", "dimensions")
+_NOT_LISTS = (*_PROFILES, "constants")
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,13 @@ class Sweep:
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.axes.values()))
+
+    def point(self, values: Sequence[Any]) -> Parameters:
+        """The point at these values of the axes."""
+        at = dict(zip(self.axes, values, strict=True))
+        swept = {name: at.pop(name) for name in self.axes if name not in Parameters.model_fields}
+        changed = {"constants": self.fixed["constants"] | swept} if swept else {}
+        return validate(Parameters, self.fixed | at | changed)
 
     @property
     def fingerprint(self) -> str:
@@ -78,42 +88,69 @@ def plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
+def _split_constants(given: Any) -> tuple[dict[str, float], dict[str, list[float]], set[str]]:
+    """The constants that are known, those that are axes, and all that vary from point to point."""
+    known: dict[str, float] = {}
+    axes, varying = {}, set()
+    with blaming("constants"):
+        for name, value in constants.check_names(given or {}, Parameters.model_fields).items():
+            with blaming(name):
+                if _is_axis(value):
+                    if name in (*VARIABLES, *INDEX_NAMES):
+                        raise InputError("the store has a variable of this name; choose another")
+                    values = listed_values(constants.substituted(value, known))
+                    axes[name] = sorted({float(formula.number(value)) for value in values})
+                if name in axes or formula.names(value) & varying:
+                    varying.add(name)
+                else:
+                    known[name] = formula.number(value, known)
+    return known, axes, varying
+
+
+def _axis_names(values: Mapping[str, Any]) -> list[str]:
+    if not {"C", "dt"} & set(values):
+        raise InputError("C, dt: give the time step as exactly one of them")
+    for name in (name for name in _NEVER_AXES if _is_axis(values.get(name))):
+        raise InputError(f"{name}: cannot be swept; give one value")
+    others = (n for n in Parameters.model_fields if n not in _NOT_LISTS and _is_axis(values.get(n)))
+    return list(dict.fromkeys(["dt" if "dt" in values else "C", *_ALWAYS_AXES, *others]))
+
+
 def define(given: Mapping[str, Any], folder: Path = Path(), source: str = "") -> Sweep:
     with blaming(source):
         check_keys(Parameters, given)
-        values = {name: value for name, value in given.items() if value is not None}
-        for name in _PROFILES:
-            if name in values:
-                with blaming(name):
-                    values[name] = read_profile(values[name], folder)
-        step = "dt" if "dt" in values else "C"
-        others = [
-            name
-            for name in Parameters.model_fields
-            if name in values and name not in (*_PROFILES, *_NEVER_AXES) and _is_axis(values[name])
-        ]
-        if step not in values:
-            raise InputError("C, dt: give the time step as exactly one of them")
-        axes = {
-            name: _axis(name, given.get(name, Parameters.model_fields[name].default))
-            for name in dict.fromkeys([step, *_ALWAYS_AXES, *others])
-        }
+        values = dict(given)
+        known, constant_axes, varying = _split_constants(given.get("constants"))
+        late = {n for n in NUMBERS & set(values) if varying and formula.names(values[n]) & varying}
+        for name in (NUMBERS - late).intersection(values) if known or varying else ():
+            with blaming(name):
+                values[name] = constants.substituted(values[name], known)
+        names = _axis_names({name: value for name, value in values.items() if value is not None})
+        for name in late.intersection([*names, "Ny", "Ly", "dimensions"]):
+            raise InputError(f"{name}: labels the results, so it cannot use a swept constant")
+        defaults = Parameters.model_fields
+        axes = {name: _axis(name, values.get(name, defaults[name].default)) for name in names}
+        for name in (name for name in _PROFILES if values.get(name) is not None):
+            dimensions = _axis("dimensions", values.get("dimensions", 1))[0]
+            with blaming(name):
+                values[name] = read_profile(name, values[name], folder, dimensions)
         searched = [k for k in axes if isinstance(given.get(k), Mapping) and "search" in given[k]]
-        if searched not in ([], [step]):
+        if searched not in ([], names[:1]):
             raise InputError(f"{searched[-1]}: only C or dt can be searched")
+        axes |= constant_axes
         if (count := math.prod(map(len, axes.values()))) > limits.SWEEP_POINTS:
             raise InputError(f"{count} points are more than the limit of {limits.SWEEP_POINTS}")
-        fixed = {name: values.get(name) for name in given if name not in axes}
-        first = validate(Parameters, fixed | {name: axis[0] for name, axis in axes.items()})
-    shown = {k: v if isinstance(v, Mapping) else values.get(k) for k, v in given.items()}
-    return Sweep(
-        {name: getattr(first, name) for name in fixed},
-        axes,
-        bool(searched),
-        first.task,
-        json.dumps(shown, default=plain),
-        source,
-    )
+        fixed = {name: value for name, value in values.items() if name not in axes}
+        shown = {
+            k: values[k] if k in _PROFILES and not isinstance(v, Mapping) else v
+            for k, v in given.items()
+        }
+        sweep = Sweep(fixed, axes, bool(searched), "", json.dumps(shown, default=plain), source)
+        first = sweep.point([axis[0] for axis in axes.values()])
+        if searched and first.task in ("accuracy", "phase"):
+            raise InputError(f"{searched[0]}: the task '{first.task}' has no verdict to search by")
+    checked = {name: getattr(first, name) for name in fixed.keys() - late - {"constants"}}
+    return replace(sweep, fixed=fixed | checked, task=first.task)
 
 
 def read_given(path: Path) -> dict[str, Any]:
@@ -134,9 +171,14 @@ def load(sweep: str | os.PathLike[str] | Mapping[str, Any]) -> Sweep:
 def single_problem(given: Mapping[str, Any]) -> dict[str, Any]:
     """The one problem in a sweep file. Several steps name none, and of several seeds one serves."""
     check_keys(Parameters, given)
+    known, swept, _ = _split_constants(given.get("constants"))
+    for name in swept:
+        raise InputError(f"constants: {name}: advice is for one problem; give one value")
     problem = {}
     for name, value in given.items():
-        values = _axis(name, value) if name not in _PROFILES and _is_axis(value) else [value]
+        values = [value]
+        if name not in _NOT_LISTS and _is_axis(value):
+            values = _axis(name, constants.substituted(value, known) if name in NUMBERS else value)
         if len(values) == 1 or name == "seed":
             problem[name] = values[0]
         elif name not in ("C", "dt"):

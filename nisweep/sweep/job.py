@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from nisweep.errors import InputError
+from nisweep.measure.growth import NO_VERDICT
 from nisweep.measure.search import Search
 from nisweep.problem.parameters import Parameters
 from nisweep.sweep.cube import Axes
@@ -71,7 +72,7 @@ class Job:
                 int(step): {self.store.index[key].verdict for key in keys[(step, *line)]}
                 for step in np.flatnonzero(wanted[(slice(None), *line, 0)])
             }
-            if any("under-resolved" in found for found in verdicts.values()):
+            if any(found & {*NO_VERDICT} for found in verdicts.values()):
                 continue
             unstable = {step: found != {"stable"} for step, found in verdicts.items()}
             for step in Search().next_round(len(wanted), unstable):
@@ -122,4 +123,4 @@ def renewal_note(count: int, old: str, new: str) -> str:
 def _bytes(point: Parameters) -> int:
     """Each value is held twice: in a part and in the cube."""
     series = 100 if point.task == "modes" else 4 * min(point.steps, point.samples + 50)
-    return 2 * 8 * (30 + series + point.fields * point.N * (3 + point.n_modes))
+    return 2 * 8 * (30 + series + point.fields * point.size * (3 + point.n_modes))

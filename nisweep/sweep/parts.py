@@ -22,10 +22,8 @@ from nisweep.problem.parameters import Parameters
 from nisweep.sweep import zarr2
 from nisweep.sweep.definition import plain
 from nisweep.tasks.methods import FIRST_METHOD, method
-from nisweep.tasks.variables import VARIABLES, Result, dims_of
+from nisweep.tasks.variables import INDEX_OF, VARIABLES, Result, dims_of
 
-# Points differ in these coordinates, so a store holds them as variables along an index.
-INDEX_OF = {"t": "sample", "x": "m", "k": "j", "K0": "pair", "y": "n", "ky": "l"}
 WORDS = ("status", "cause", "verdict")
 Shapes = dict[str, list[int]]
 

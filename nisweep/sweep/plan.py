@@ -6,7 +6,7 @@ from itertools import product
 from nisweep.errors import blaming
 from nisweep.memo import forget_if_large
 from nisweep.problem.background import recipe
-from nisweep.problem.parameters import Parameters, validate
+from nisweep.problem.parameters import Parameters
 from nisweep.sweep.definition import Sweep
 from nisweep.tasks import methods
 from nisweep.tasks.registry import TASKS
@@ -30,12 +30,9 @@ class Plan:
 def make_plan(sweep: Sweep, method: str | None = None) -> Plan:
     """Raises InputError for any point that cannot run, before work starts."""
     with blaming(sweep.source):
-        points = [
-            validate(Parameters, sweep.fixed | dict(zip(sweep.axes, values, strict=True)))
-            for values in product(*sweep.axes.values())
-        ]
-        for point in {(recipe(p), p.theory, p.dispersion): p for p in points}.values():
+        points = [sweep.point(values) for values in product(*sweep.axes.values())]
+        for point in {(recipe(p), p.theory, p.dispersion, p.splitting): p for p in points}.values():
             TASKS[point.task].check(point)
-            forget_if_large(point.N)
+            forget_if_large(point.size)
     method = method or methods.method(sweep.task)
     return Plan(sweep, method, points, [methods.key(point, method) for point in points])

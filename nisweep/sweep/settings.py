@@ -1,6 +1,5 @@
 """Which cluster to use. Kept free of Dask, so that checking it is quick."""
 
-import os
 from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
@@ -39,9 +38,3 @@ class ClusterSettings(BaseModel):
     @property
     def is_external(self) -> bool:
         return bool(self.scheduler or self.scheduler_file)
-
-
-def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

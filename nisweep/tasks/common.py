@@ -2,21 +2,32 @@
 
 import numpy as np
 
+from nisweep.errors import InputError
 from nisweep.measure.growth import Growth
 from nisweep.problem.background import background
 from nisweep.problem.grid import Grid
 from nisweep.problem.parameters import Parameters
 from nisweep.schemes.scheme import Scheme
-from nisweep.tasks.pilot import resolution
+from nisweep.tasks.pilot import collapse_time, resolution
 from nisweep.tasks.variables import Result
 
 
 class Diverged(ArithmeticError):
-    """The field overflowed. Both steps conserve the norm, so only extreme input does this."""
+    """The field overflowed. Only gain can raise the norm, so otherwise the input is extreme."""
+
+    def __init__(self, t: float) -> None:
+        super().__init__(f"the field overflowed by t = {t:.6g}")
+        self.t = t
 
 
 def scheme_of(p: Parameters) -> Scheme:
-    return Scheme(background(p), p.time_step, p.dispersion, p.splitting)
+    scheme = Scheme(background(p), p.time_step, p.dispersion, p.splitting)
+    if scheme.dt > scheme.longest_with_absorber:
+        raise InputError(
+            f"splitting: '{p.splitting}' steps backward in time, where the absorber amplifies; "
+            f"use 'strang', or dt below {scheme.longest_with_absorber:.3g}"
+        )
+    return scheme
 
 
 def noisy_field(p: Parameters) -> np.ndarray:
@@ -27,14 +38,17 @@ def noisy_field(p: Parameters) -> np.ndarray:
 
 def require_finite(values: np.ndarray | float, t: float) -> None:
     if not np.isfinite(values).all():
-        raise Diverged(f"the field overflowed by t = {t:.6g}")
+        raise Diverged(t)
 
 
 def growth_result(p: Parameters, growth: Growth) -> Result:
     """Growth on a grid that does not resolve the field is reported, but is no verdict."""
     resolved, tail = resolution(background(p), p.engine)
+    verdict = ("unstable" if growth.unstable else "stable") if resolved else "under-resolved"
+    collapse = collapse_time(background(p), p.engine, p.t_end or 0)
     return {
-        "verdict": ("unstable" if growth.unstable else "stable") if resolved else "under-resolved",
+        "verdict": "collapse" if collapse else verdict,
+        **({"collapse_time": collapse} if collapse else {}),
         "growth_rate": growth.rate,
         "growth_rate_error": growth.error,
         "growth_rate_paper": growth.mean_rate,

@@ -9,7 +9,7 @@ from nisweep.problem.parameters import Parameters
 from nisweep.schemes.scheme import Scheme
 from nisweep.tasks.common import no_mode, scheme_of
 from nisweep.tasks.variables import Result
-from nisweep.theory.bounds import crank_nicolson_bound
+from nisweep.theory.bounds import crank_nicolson_bound, threshold_steps
 from nisweep.theory.moving import MovingSoliton
 from nisweep.theory.spectrum import Mode
 from nisweep.theory.steady import require_steady
@@ -21,24 +21,33 @@ _SLOW_EIGENVALUES = 48
 def check_theory(p: Parameters) -> None:
     """Refuse a problem that the chosen theory does not describe."""
     background = scheme_of(p).background
-    free = not background.equation.potential.any() and p.boundary == "periodic"
-    if p.theory in ("envelope", "box") and p.dispersion != "crank-nicolson":
+    equation = background.equation
+    free = equation.is_uniform and not equation.has_linear_part and p.boundary == "periodic"
+    if p.splitting not in ("lie", "strang"):
+        raise InputError(f"splitting: no theory describes '{p.splitting}'; use `task: perturb`")
+    if p.theory in ("envelope", "box") and p.dimensions == 2:
+        raise InputError(f"theory: '{p.theory}' is for one dimension; use 'discrete'")
+    if p.theory in ("envelope", "box") and (p.dispersion == "spectral" or not p.beta):
         raise InputError(f"theory: '{p.theory}' describes Crank-Nicolson only; use 'discrete'")
     if p.theory == "von-neumann":
-        if p.initial != "plane-wave" or background.S or not free:
-            raise InputError("theory: 'von-neumann' needs a periodic plane wave at rest")
+        if p.initial != "plane-wave" or background.S or p.beta3 or not free:
+            raise InputError(
+                "theory: 'von-neumann' needs a periodic plane wave at rest, with no loss or beta3"
+            )
     elif background.S:
         if p.theory == "discrete":
             raise InputError(
                 "S: 'discrete' needs a state at rest; use 'envelope' or `task: perturb`"
             )
-        if p.initial != "soliton" or not free:
-            raise InputError("S: the moving theories need a periodic soliton with no potential")
+        if p.initial != "soliton" or not (free and equation.is_cubic):
+            raise InputError(
+                "S: the moving theories need a periodic cubic soliton with no potential"
+            )
     elif p.theory == "box":
         raise InputError(
             f"S: 'box' needs a moving soliton, but S = {p.S:g} is at rest on this grid"
         )
-    elif p.theory == "discrete" and p.N > limits.DISCRETE_GRID_POINTS:
+    elif p.theory == "discrete" and p.dimensions == 1 and p.N > limits.DISCRETE_GRID_POINTS:
         raise InputError(f"N: 'discrete' takes at most {limits.DISCRETE_GRID_POINTS} points")
     else:
         require_steady(background)
@@ -100,7 +109,14 @@ def _standing(p: Parameters, scheme: Scheme) -> Result:
         "profile": steady.U,
         "potential": background.equation.potential,
     }
-    if p.dispersion == "crank-nicolson":
+    result["dt_bound"], result["dt_onset"] = threshold_steps(scheme, steady)
+    if p.dimensions == 2:
+        from nisweep.theory.matrix_free import matrix_free_modes
+
+        found, slowest = matrix_free_modes(scheme, steady, p.n_modes)
+        bound = {"C_bound": (result["dt_bound"] / p.dx) ** 2, "growth_rate_error": slowest}
+        return result | _describe(p, scheme, found) | bound
+    if p.dispersion != "spectral" and p.beta:
         result["C_bound"] = crank_nicolson_bound(background, steady)
     if p.theory == "discrete":
         from nisweep.theory.discrete import discrete_modes, scheme_state

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from nisweep.measure.bins import Bins
-from nisweep.measure.growth import measure_growth, sample_steps
+from nisweep.measure.growth import Growth, measure_growth, sample_steps
 from nisweep.measure.shapes import Locator, describe_mode, describe_waves
 from nisweep.problem.background import background
 from nisweep.problem.parameters import Parameters
@@ -30,11 +30,17 @@ class Disturbance:
     """Iterating gives the run's field at each sample, until the growth is known."""
 
     def __init__(
-        self, p: Parameters, stepper: Callable[[np.ndarray], Stepper], lowest: float, interval: int
+        self,
+        p: Parameters,
+        stepper: Callable[[np.ndarray], Stepper],
+        samples: np.ndarray,
+        lowest: float,
+        interval: int,
+        share: float = 1e-9,
     ) -> None:
-        self.p, self.grid = p, background(p).grid
-        self.twin = Twin(stepper, self.grid, noisy_field(p), background(p).noise(p.seed), lowest)
-        self.samples = sample_steps(p.steps, p.samples)
+        self.p, self.grid, self.samples = p, background(p).grid, samples
+        noise = background(p).noise(p.seed)
+        self.twin = Twin(stepper, self.grid, noisy_field(p), noise, lowest, share)
         self.mode, self.carrier = self.grid.transform(self.twin.difference), self.twin.u
         self.levels = [np.abs(self.mode).max()]
         self.is_spoiled = False
@@ -44,8 +50,8 @@ class Disturbance:
     def of(cls, p: Parameters) -> "Disturbance":
         scheme = scheme_of(p)
         require_finite(scheme.background.natural_rate, 0)
-        lowest = lowest_short_wave(scheme, p.engine)
-        return cls(p, lambda u: start(scheme, u, p.engine), lowest, scheme.quiet_steps)
+        samples, lowest = sample_steps(p.steps, p.samples), lowest_short_wave(scheme, p.engine)
+        return cls(p, lambda u: start(scheme, u, p.engine), samples, lowest, scheme.quiet_steps)
 
     def __iter__(self) -> Iterator[np.ndarray]:
         return self._fields
@@ -58,34 +64,47 @@ class Disturbance:
             require_finite(twin.difference, step * self.p.time_step)
             waves = transform(twin.difference)
             strongest = np.argmax(np.abs(waves))
-            self.levels.append(twin.gain * abs(waves.flat[strongest]))
+            decay = background(self.p).equation.decay(step * self.p.time_step)
+            self.levels.append(twin.gain * abs(waves.flat[strongest]) / decay)
             gain = self.levels[-1] / self.levels[0]
             own_error = abs(transform(twin.u).flat[strongest]) if gain > 1e3 else 0
-            self.is_spoiled = own_error > _SPOILED * own_peak or gain > 1e100
+            self.is_spoiled = own_error > _SPOILED * own_peak * decay or gain > 1e100
             if not self.is_spoiled:
                 self.mode, self.carrier = waves, twin.u
             yield twin.u
             if self.is_spoiled or gain >= (self.p.stop_amplification or np.inf):
                 return
 
-    def result(self) -> Result:
+    @property
+    def t(self) -> np.ndarray:
+        return self.samples[: len(self.levels)] * self.p.time_step
+
+    @property
+    def amplitude(self) -> np.ndarray:
+        """What the run's own noise, or else round-off, would have grown to."""
+        return np.array(self.levels) * (self.p.noise or np.finfo(float).eps) * self.grid.size**0.5
+
+    def growth(self) -> Growth:
         for _ in self:
             pass
-        p, grid, levels = self.p, self.grid, np.array(self.levels)
-        t = self.samples[: levels.size] * p.time_step
-        growth = measure_growth(t, levels / levels[0], t.size - self.is_spoiled)
-        shape = no_mode(grid)
-        if growth.unstable:
-            origin = float(Locator(grid)(np.abs(self.carrier) ** 2)) if background(p).S else 0.0
-            shape = describe_mode(grid, np.abs(grid.inverse(self.mode)), origin)
-            shape |= describe_waves(grid, np.abs(self.mode))
+        gains = np.array(self.levels) / self.levels[0]
+        return measure_growth(self.t, gains, gains.size - self.is_spoiled)
+
+    def shape(self) -> Result:
+        grid, moves = self.grid, background(self.p).S
+        origin = float(Locator(grid)(np.abs(self.carrier) ** 2)) if moves else 0.0
+        envelope = np.abs(grid.inverse(self.mode))
+        return describe_mode(grid, envelope, origin) | describe_waves(grid, np.abs(self.mode))
+
+    def result(self) -> Result:
+        growth = self.growth()
         return {
-            **growth_result(p, growth),
-            **shape,
-            "saturation_time": t[-1] if self.is_spoiled else np.nan,
-            "t_final": t[-1],
-            "t": t,
-            "amplitude": levels * (p.noise or np.finfo(float).eps) * np.sqrt(grid.size),
+            **growth_result(self.p, growth),
+            **(self.shape() if growth.unstable else no_mode(self.grid)),
+            "saturation_time": self.t[-1] if self.is_spoiled else np.nan,
+            "t_final": self.t[-1],
+            "t": self.t,
+            "amplitude": self.amplitude,
         }
 
 

@@ -1,8 +1,9 @@
-"""Short runs without noise: the pulse's own spectrum, and whether the grid holds it."""
+"""Short runs without noise: the pulse's own spectrum, whether the grid holds it, and collapse."""
 
 import numpy as np
 
 from nisweep.measure.bins import Bins
+from nisweep.measure.collapse import can_collapse, has_collapsed
 from nisweep.measure.growth import UNSTABLE
 from nisweep.memo import remembered
 from nisweep.problem.background import Background
@@ -17,6 +18,7 @@ _STEADY_TAIL, _RISING_TAIL = 1e-5, 1e-8
 _PILOT_TIME = 8
 _PILOT_SAMPLES = 16
 _FINE_STEP = 0.02
+_COLLAPSE_LOOKS = 300
 
 
 def own_spectrum(scheme: Scheme, engine: str, most_steps: int) -> np.ndarray:
@@ -25,16 +27,19 @@ def own_spectrum(scheme: Scheme, engine: str, most_steps: int) -> np.ndarray:
     steps = np.clip(_PILOT_TIME / background.natural_rate / scheme.dt, 1, most_steps)
     at = np.unique(np.linspace(0, steps, _PILOT_SAMPLES + 1)[1:].astype(int).clip(1))
     bins = Bins(background.grid)
-    largest = bins.pool(background.field)
-    for fields in fields_at(start(scheme, background.field, engine), background.grid.size, at):
-        largest = np.maximum(largest, bins.pool(fields).max(axis=0))
-    return largest
+    blocks = fields_at(start(scheme, background.field, engine), background.grid.size, at)
+    spectra = np.concatenate([bins.pool(fields) for fields in blocks])
+    undone = spectra / background.equation.decay(at * scheme.dt)[:, None]
+    return np.maximum(bins.pool(background.field), undone.max(axis=0))
 
 
 @remembered
 def settled_spectrum(background: Background, engine: str) -> np.ndarray:
     """The field's own spectrum at a small time step, relative to its peak."""
-    scheme = Scheme(background, _FINE_STEP / background.natural_rate, splitting="strang")
+    dt, is_quadratic = _FINE_STEP / background.natural_rate, background.equation.is_quadratic
+    scheme = Scheme(background, dt, "crank-nicolson-unfactored", "strang")
+    if not is_quadratic:
+        scheme = Scheme(background, dt, "spectral", "strang", cap=2)
     spectrum = own_spectrum(scheme, engine, round(_PILOT_TIME / _FINE_STEP))
     return spectrum / spectrum.max()
 
@@ -48,3 +53,23 @@ def resolution(background: Background, engine: str) -> tuple[bool, float]:
     initial = bins.pool(background.field)
     rises = tail > UNSTABLE * initial[upper_half].max() / initial.max()
     return tail < (_RISING_TAIL if rises else _STEADY_TAIL), tail
+
+
+@remembered
+def collapse_time(background: Background, engine: str, t_end: float) -> float | None:
+    """When the field collapses, if it does by `t_end` and in the pilot's first steps."""
+    grid, equation, u = background.grid, background.equation, background.field
+    if not can_collapse(equation, grid, u):
+        return None
+    t, dt, first_peak = 0.0, np.inf, np.abs(u).max() ** 2
+    for _ in range(_COLLAPSE_LOOKS):
+        rate = max(background.natural_rate, np.abs(equation.coupling(np.abs(u) ** 2)).max())
+        if not 0.02 < rate * dt < 0.1:
+            dt = 0.05 / rate
+            stepper = start(Scheme(background, dt, "spectral", "strang", cap=2), u, engine)
+        u, t = stepper.advance(np.array([10]))[0], t + 10 * dt
+        if t > t_end:
+            break
+        if has_collapsed(equation, grid, u, first_peak):
+            return t
+    return None

@@ -7,8 +7,10 @@ import numpy as np
 
 from nisweep.problem.background import background
 from nisweep.problem.parameters import Parameters
+from nisweep.schemes.scheme import SPLITTINGS
+from nisweep.tasks.accuracy import accuracy
 from nisweep.tasks.blas import one_blas_thread
-from nisweep.tasks.common import Diverged
+from nisweep.tasks.common import Diverged, scheme_of
 from nisweep.tasks.modes import check_theory, modes
 from nisweep.tasks.perturb import perturb
 from nisweep.tasks.phase import phase
@@ -25,30 +27,35 @@ class Task:
     ignores: tuple[str, ...]  # parameters that cannot change its result
     source: tuple[str, ...]  # its numerical code, beyond `problem` and its own file
     seconds: Callable[[Parameters], float]  # a rough cost, for batching and estimates
-    check: Callable[[Parameters], object] = background  # raises on input that cannot run
+    check: Callable[[Parameters], object] = scheme_of  # raises on input that cannot run
 
 
 def _stepping_seconds(p: Parameters) -> float:
-    nanoseconds = 45 if p.engine == "numpy" else 6 if p.dispersion == "spectral" else 1.2
+    nanoseconds = 45 if p.engine == "numpy" else 1.2 if p.dispersion == "crank-nicolson" else 4
+    nanoseconds *= len(SPLITTINGS[p.splitting].dispersive) * p.dimensions
     overhead = 30e-6 if p.engine == "numpy" else 1e-7
     samples = min(p.steps, p.samples + 50)
-    return 1e-3 + p.steps * (p.N * nanoseconds * 1e-9 + overhead) + samples * p.N * 2e-8
+    return 1e-3 + p.steps * (p.size * nanoseconds * 1e-9 + overhead) + samples * p.size * 2e-8
 
 
 def _phase_seconds(p: Parameters) -> float:
-    return _stepping_seconds(p) + p.steps * p.N * 3e-8
+    return _stepping_seconds(p) + p.steps * p.size * 3e-8
 
 
 def _eigen_seconds(p: Parameters) -> float:
     if p.theory in ("von-neumann", "box"):
         return 2e-3
+    if p.dimensions == 2:
+        return 3e-4 * p.size
     return 0.02 + (0.5 if p.theory == "discrete" else 0.1) * (p.N / 1024) ** (1 if p.S else 2.5)
 
 
-_THEORY = ("theory", "n_modes", "dX")
+_THEORY = ("theory", "n_modes", "dX", "beta2", "compare")
 _WATCH = ("samples", "stop_amplification")
 _RUN = ("splitting", "engine", "seed", "noise", "t_end")
-_MEASURES = ("band", "bins", "growth", "shapes")
+_NOISELESS = ("theory", "n_modes", "dX", "beta2", "noise", *_WATCH)
+_CONVERGED = ("schemes", "convergence", "measure/distance.py", "measure/grid_edge.py")
+_MEASURES = ("band", "bins", "collapse", "growth", "shapes")
 _WATCHED = (
     "schemes",
     "tasks/perturb.py",
@@ -58,10 +65,13 @@ _WATCHED = (
 _SOLVED = ("schemes/scheme.py", "measure/shapes.py", "theory")
 
 TASKS = {
+    "accuracy": Task(accuracy, 1, _NOISELESS, _CONVERGED, lambda p: 0.1 + _stepping_seconds(p)),
     "simulate": Task(simulate, 1, _THEORY, _WATCHED, _stepping_seconds),
     "perturb": Task(perturb, 1, _THEORY, _WATCHED, lambda p: 3 * _stepping_seconds(p)),
     "phase": Task(phase, 1, _THEORY + _WATCH, ("schemes",), _phase_seconds),
-    "modes": Task(modes, 1, _RUN + _WATCH, _SOLVED, _eigen_seconds, check_theory),
+    "modes": Task(
+        modes, 1, (*_RUN, *_WATCH, "beta2", "compare"), _SOLVED, _eigen_seconds, check_theory
+    ),
 }
 
 
@@ -78,6 +88,8 @@ def compute(p: Parameters) -> Result:
         "dt": p.time_step,
         "S_used": background(p).S,
     }
+    if p.norm:
+        result["omega"] = background(p).omega
     return {k: value for k, value in result.items() if p.fields or not VARIABLES[k].on_grid}
 
 

@@ -63,7 +63,8 @@ def _observe(p: Parameters, bins: Bins, band: Band, beside: Disturbance | None) 
     rows: list[tuple[np.ndarray, ...]] = []
     count, saturated = 0, False
     for fields in chain([u[None]], _fields(p, steps, beside)):
-        spectra = bins.pool(fields)
+        decay = background(p).equation.decay(steps[count : count + len(fields)] * p.time_step)
+        spectra = bins.pool(fields) / decay[:, None]
         require_finite(spectra, steps[count + len(fields) - 1] * p.time_step)
         over = band.gains(spectra).max(axis=1) >= (p.stop_amplification or np.inf)
         over &= count > 0
@@ -138,9 +139,12 @@ def simulate(p: Parameters) -> Result:
     centre = history.centre - history.centre[0] - scheme.background.S * history.t
     if grid.boundary == "periodic":
         centre = np.unwrap(centre, period=grid.L)
+    equation, kept = scheme.background.equation, history.norm[-1] / history.norm[0]
     return _instability(p, history, bins, band, beside) | {
         "drift": centre[-1],
-        "norm_drift": history.norm[-1] / history.norm[0] - 1,
+        "norm_drift": np.nan
+        if np.ndim(equation.loss)
+        else kept / equation.decay(history.t[-1]) ** 2 - 1,
         "t_final": history.t[-1],
         "t": history.t,
         "centre": centre,

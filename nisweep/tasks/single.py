@@ -9,7 +9,7 @@ from nisweep.errors import InputError
 from nisweep.problem.background import background
 from nisweep.problem.parameters import Parameters, validate
 from nisweep.tasks.registry import compute
-from nisweep.tasks.variables import VARIABLES
+from nisweep.tasks.variables import VARIABLES, dims_of
 
 
 def _dataset(task: str, values: dict[str, Any]) -> xr.Dataset:
@@ -18,10 +18,11 @@ def _dataset(task: str, values: dict[str, Any]) -> xr.Dataset:
     p = validate(Parameters, values | {"task": task})
     grid = background(p).grid
     result = compute(p)
-    used = {dim for name in result for dim in VARIABLES[name].dims}
-    result |= {k: v for k, v in {"x": grid.x, "k": np.sort(grid.k)}.items() if k in used}
+    used = {dim for name, value in result.items() for dim in dims_of(name, np.ndim(value))}
+    for axis, names in zip(grid.axes, (("x", "k"), ("y", "ky")), strict=False):
+        result |= {n: v for n, v in zip(names, (axis.x, np.sort(axis.k)), strict=True) if n in used}
     variables = {
-        name: (VARIABLES[name].dims, value, {"long_name": VARIABLES[name].long_name})
+        name: (dims_of(name, np.ndim(value)), value, {"long_name": VARIABLES[name].long_name})
         for name, value in result.items()
     }
     scalars = {"N": p.N, "L": p.L, "seed": p.seed, "S": background(p).S}
@@ -32,8 +33,8 @@ def _dataset(task: str, values: dict[str, Any]) -> xr.Dataset:
     attrs = {
         name: getattr(value, "source", value)
         for name, value in p
-        if value is not None and name not in coords and not isinstance(value, bool)
-    }
+        if value is not None and name not in coords and not isinstance(value, bool | tuple)
+    } | dict(p.constants)
     return xr.Dataset(variables, coords, attrs)
 
 

@@ -1,9 +1,16 @@
 """Closed-form thresholds (paper, sections 1, 4.1, 5.1 and 5.2)."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from nisweep.problem.background import Background
+from nisweep.problem.grid import Grid
+from nisweep.schemes.scheme import Scheme
 from nisweep.theory.steady import Steady
+
+_LIVES = 1e-2  # of the largest coupling
 
 
 def spectral_step(dx: float, beta: float) -> float:
@@ -11,10 +18,34 @@ def spectral_step(dx: float, beta: float) -> float:
     return dx**2 / (np.pi * abs(beta))
 
 
-def resonant_wavenumbers(dt: float, beta: float, k_max: float, most: int = 1000) -> np.ndarray:
-    """The first k = sqrt(m pi / (|beta| dt)) on the grid: the spectral scheme's resonances."""
-    count = min(most, int(abs(beta) * dt * k_max**2 / np.pi))
-    return np.sqrt(np.arange(1, count + 1) * np.pi / (abs(beta) * dt))
+def resonance_free_step(background: Background) -> float:
+    """The same rule for any dispersion and grid: the fastest wave turns by pi in one step."""
+    frequency = background.equation.frequency
+    fastest = sum(
+        np.abs(frequency(np.linspace(-1, 1, 513) * a.k_max)).max() for a in background.grid.axes
+    )
+    return float(np.pi / fastest) if fastest else np.inf
+
+
+def resonant_wavenumbers(
+    frequency: Callable[[np.ndarray], np.ndarray], dt: float, k_max: float, most: int = 1000
+) -> np.ndarray:
+    """The first k > 0 at which a spectral step turns the pair ±k by a multiple of 2 pi.
+
+    With beta alone they are sqrt(m pi / (|beta| dt)). Odd orders of dispersion cancel in a pair.
+    """
+    k = np.linspace(0, k_max, 2**16)
+
+    def turns(k: np.ndarray) -> np.ndarray:
+        return np.abs(frequency(k) + frequency(-k)) * dt / (2 * np.pi)
+
+    crossings = np.flatnonzero(np.diff(np.floor(turns(k))))[:most]
+    low, high = k[crossings], k[crossings + 1]
+    for _ in range(40):
+        middle = (low + high) / 2
+        same = np.floor(turns(middle)) == np.floor(turns(low))
+        low, high = np.where(same, middle, low), np.where(same, high, middle)
+    return high
 
 
 def wells(background: Background, steady: Steady) -> np.ndarray:
@@ -36,3 +67,26 @@ def crank_nicolson_bound(background: Background, steady: Steady) -> float:
     if depth <= 1e-12 * background.natural_rate:
         return np.inf
     return float(1 / (abs(background.equation.beta) * depth))
+
+
+def threshold_steps(scheme: Scheme, steady: Steady) -> tuple[float, float]:
+    """The step at which the shortest wave, in the deepest well, first turns by pi in a step.
+
+    Below it nothing can grow. The second value counts only wells in which the state couples waves
+    at all, which leaves out a trap's empty flanks. Only for splittings of one dispersive substep.
+    """
+    background, depths = scheme.background, wells(scheme.background, steady)
+    coupling = np.abs(background.equation.coupling(steady.U**2))
+    axes = background.grid.axes
+    corner = Grid(2, 2 * axes[0].dx, "periodic", *((2, 2 * axes[1].dx) if axes[1:] else ()))
+
+    def first(depth: float) -> float:
+        depth = depth if depth > 1e-12 * background.natural_rate else 0
+        low, high = np.log(resonance_free_step(background)) + np.array([-40, 20])
+        for _ in range(60):
+            dt = np.exp((low + high) / 2)
+            turn = np.abs(replace(scheme, dt=dt).phase(corner)).max() + depth * dt
+            low, high = (np.log(dt), high) if turn < np.pi else (low, np.log(dt))
+        return float(dt) if turn > np.pi * (1 - 1e-12) else np.inf
+
+    return first(depths.max()), first(depths[coupling >= _LIVES * coupling.max()].max())

@@ -91,11 +91,11 @@ def _eigenvector(matrix: np.ndarray, value: complex) -> np.ndarray:
     return vector / np.linalg.norm(vector)
 
 
-def _is_numerical(scheme: Scheme, mode: Mode) -> bool:
+def is_numerical(scheme: Scheme, mode: Mode) -> bool:
     """Long waves belong to the equation: phase, translation, or an instability of its own."""
     grid = scheme.background.grid
     power = grid.spectrum(mode.p) ** 2 + grid.spectrum(mode.q) ** 2
-    return bool(power[np.abs(grid.k) >= scheme.k_numerical].sum() > 0.1 * power.sum())
+    return bool(power[grid.reach >= scheme.k_numerical].sum() > 0.1 * power.sum())
 
 
 def discrete_modes(scheme: Scheme, state: Steady, count: int = 1) -> list[Mode]:
@@ -121,7 +121,7 @@ def discrete_modes(scheme: Scheme, state: Steady, count: int = 1) -> list[Mode]:
         reduced = exponent - 1j * np.pi * np.rint(exponent.imag / np.pi)
         eigenvalue = complex(reduced.real, abs(reduced.imag)) / dt
         mode = Mode(eigenvalue, basis @ p, basis @ q)
-        if _is_numerical(scheme, mode):
+        if is_numerical(scheme, mode):
             modes.append(mode)
         if len(modes) == count:
             break

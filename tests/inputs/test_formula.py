@@ -64,3 +64,14 @@ def test_any_text_is_a_finite_number_or_an_input_error(text):
         assert str(error)
     else:
         assert np.isfinite(float(value))
+
+
+def test_functions_of_two_arguments():
+    x = np.array([-1.5, 0, 2])
+    values = [
+        evaluate(f, x=x).tolist() for f in ("max(x, 1)", "min(x, 1)", "heaviside(x)", "mod(x, 2)")
+    ]
+    assert values == [[1, 1, 2], [-1.5, 0, 1], [0, 0.5, 1], [0.5, 0, 0]]
+    for text in ("max(1)", "sin(1, 2)", "mod(i, 2)"):
+        with pytest.raises(InputError, match="takes"):
+            number(text)

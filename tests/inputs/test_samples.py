@@ -3,7 +3,7 @@ import pytest
 from scipy.io import savemat
 
 from nisweep import InputError
-from nisweep.inputs.samples import from_file
+from nisweep.inputs.profile_file import from_file
 
 X = np.arange(-5, 5) / 2
 U = np.round(np.exp(-(X**2) / 9 + 1j * X), 4)
@@ -106,3 +106,50 @@ def test_matlab_s_workspace_of_function_handles_is_no_profile(tmp_path):
     renamed = content.replace(b"aafunction_workspaceaa", b"__function_workspace__")
     (tmp_path / "u.mat").write_bytes(renamed)
     check(tmp_path / "u.mat")
+
+
+FIVE = np.column_stack([X, abs(U) ** 2, np.angle(U), U.real, U.imag])
+
+
+@pytest.mark.parametrize(
+    ("header", "choices"),
+    [
+        ("x intensity phase real imag", {}),
+        ("time Power Phase a b", {}),
+        ("", {"x": 1, "real": 4, "imag": 5}),
+        ("", {"intensity": 2, "phase": 3}),
+        ("p q r s v", {"x": "p", "intensity": "Q", "phase": 3}),
+    ],
+)
+def test_columns_by_name_or_number(tmp_path, header, choices):
+    np.savetxt(tmp_path / "u.dat", FIVE, header=header, comments="")
+    samples = from_file(tmp_path / "u.dat", choices)
+    assert np.array_equal(samples.x, X)
+    assert np.abs(samples.values - U).max() < 1e-15
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_one_snapshot_of_one_variable(tmp_path, turned):
+    history = np.outer([0, 1, 2], U)
+    savemat(tmp_path / "u.mat", {"grid": X, "psi": history.T if turned else history, "V": X})
+    for index in (1, -2):
+        samples = from_file(tmp_path / "u.mat", {"x": "grid", "field": "psi", "index": index})
+        assert np.array_equal(samples.values, U)
+    for choices, message in (({}, "pick a snapshot"), ({"index": 3}, "from 0 to 2")):
+        with pytest.raises(InputError, match=message):
+            from_file(tmp_path / "u.mat", {"x": "grid", "field": "psi"} | choices)
+
+
+def test_a_lone_column_that_is_never_negative_may_be_an_intensity(tmp_path, recwarn):
+    np.savetxt(tmp_path / "u.dat", FIVE[:, :2])
+    assert np.array_equal(
+        from_file(tmp_path / "u.dat", {"field": 2}, is_field=True).values, FIVE[:, 1]
+    )
+    assert np.allclose(
+        from_file(tmp_path / "u.dat", {"intensity": 2}, is_field=True).values, abs(U)
+    )
+    assert not recwarn
+    with pytest.warns(UserWarning, match="intensity: 2"):
+        from_file(tmp_path / "u.dat", is_field=True)
+    with pytest.raises(InputError, match="no column 3"):
+        from_file(tmp_path / "u.dat", {"field": 3})

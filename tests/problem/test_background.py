@@ -4,10 +4,10 @@ from helpers import BELL, LATTICE, parameters
 
 import nisweep
 from nisweep import InputError
-from nisweep.inputs.samples import from_arrays
+from nisweep.inputs.samples import ProfileWarning, from_arrays
 from nisweep.problem.background import background
 from nisweep.problem.grid import Grid
-from nisweep.problem.resample import ProfileWarning, on_grid
+from nisweep.problem.resample import on_grid
 
 
 def state(**values):
@@ -35,7 +35,31 @@ def state(**values):
         ({"initial": np.ones(5)}, "5 values"),
         ({"initial": np.full(1024, np.nan)}, "not finite"),
         ({"initial": "stationary"}, "omega: required"),
-        ({"potential": "i*x"}, "potential: must be real"),
+        ({"nonlinearity": "1i*I"}, "nonlinearity: must be real"),
+        ({"nonlinearity": "J"}, "nonlinearity: unknown name 'J'"),
+        ({"nonlinearity": "sqrt(-I)"}, "nonlinearity: not finite"),
+        ({"nonlinearity": "__import__('os')"}, "nonlinearity: "),
+        ({"beta": -1, "beta2": -2}, "give one of them"),
+        ({"beta3": 1}, "beta3: needs `dispersion: spectral`"),
+        ({"beta4": 1, "dispersion": "spectral", "boundary": "neumann"}, "beta4: needs"),
+        ({"splitting": "blanes-moan"}, "needs `dispersion: spectral`"),
+        ({"splitting": "yoshida", "potential": "1e4*i*x^2"}, "absorber amplifies"),
+        ({"constants": {"pi": 3}}, "'pi' would shadow"),
+        ({"constants": {"gamma": 3}}, "'gamma' would shadow"),
+        ({"constants": {"max": 3}}, "'max' would shadow"),
+        ({"constants": {"a b": 3}}, "cannot be a name"),
+        ({"constants": {"a": "b", "b": 1}}, "constants: a: unknown name 'b'"),
+        ({"norm": 1}, "norm: needs `initial: stationary`"),
+        ({"initial": "stationary", "norm": 1, "omega": 1}, "in its place"),
+        ({"initial": "stationary", "nonlinearity": "I/(1 + I)", "omega": 2}, "no stationary"),
+        ({"beta": 0, "initial": "sech(x)", "S": 1}, "S: a speed needs"),
+        ({"Ny": 32}, "Ny: needs `dimensions: 2`"),
+        ({"initial": "sech(y)"}, "unknown name 'y'"),
+        ({"dimensions": 2, "N": 32}, "a state of one dimension"),
+        ({"dimensions": 2, "N": 4096, "initial": 1}, "at most 4194304 points"),
+        ({"dimensions": 2, "N": 32, "initial": np.ones(32)}, "does not fit a grid"),
+        ({"dimensions": 2, "N": 32, "initial": "1/r"}, "not finite at x = 0, y = 0"),
+        ({"dimensions": 2, "N": 32, "L": 12, "initial": "stationary", "norm": 9}, "collapses"),
         ({"S": 1000}, "cannot carry"),
         (BELL | {"omega": 5}, "omega must be below 4"),
         (BELL | {"omega": 3, "gamma": 1}, "omega must be above 4"),

@@ -4,39 +4,21 @@ import os
 import sys
 import tracemalloc
 
+import numba
 import numpy as np
 import pytest
-from helpers import command, scheme
+from helpers import command, dense_dispersion, scheme, second_difference
 from hypothesis import given
 from hypothesis import strategies as st
 
 import nisweep
 from nisweep.problem.exact import breather
+from nisweep.schemes.compiled import jit
+from nisweep.schemes.compiled.lanes import WIDTH
 from nisweep.schemes.engines import start
 
 ENGINES = ["numba", "numpy"]
 BOUNDARIES = ["periodic", "dirichlet", "neumann"]
-
-
-def dense_dispersion(N, boundary, dispersion, beta_r):
-    """The dispersive step as a matrix, built from the second difference and nothing of nisweep."""
-    n = N - (boundary == "dirichlet")
-    D = np.eye(n, k=1) + np.eye(n, k=-1) - 2 * np.eye(n)
-    if boundary == "periodic":
-        D[0, -1] = D[-1, 0] = 1
-    if boundary == "neumann":
-        D[0, 0] = D[-1, -1] = -1
-    if dispersion == "crank-nicolson":
-        step = np.linalg.solve(np.eye(n) + 0.5j * beta_r * D, np.eye(n) - 0.5j * beta_r * D)
-    else:
-        k_dx = {
-            "periodic": 2 * np.pi / N * ((np.arange(N) + 1) // 2),
-            "dirichlet": np.pi / N * np.arange(1, N),
-            "neumann": np.pi / N * np.arange(N),
-        }[boundary]
-        waves = np.linalg.eigh(-D)[1]
-        step = waves * np.exp(1j * beta_r * k_dx**2) @ waves.T
-    return np.pad(step, (N - n, 0))
 
 
 def check_against_dense(engine, N, boundary, dispersion, splitting, beta_r, phase, steps):
@@ -92,6 +74,50 @@ def test_the_nonlinear_step_is_exact_to_round_off(dispersion, gamma):
         assert error < 2e-15 * max(1, largest) * np.abs(u).max()
 
 
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("boundary", BOUNDARIES)
+@pytest.mark.parametrize("shape", [(17, 19), (16, 32), (21, 16)])
+@pytest.mark.parametrize("dispersion", ["spectral", "crank-nicolson", "crank-nicolson-unfactored"])
+def test_equal_to_a_dense_step_in_two_dimensions(engine, boundary, shape, dispersion):
+    """Yoshida's three Strang steps, with dy = 2 dx, a saturable G that varies, and a potential."""
+    rng = np.random.default_rng(sum(shape))
+    (N, Ny), dt, jump = shape, 0.7, 1 / (2 - 2 ** (1 / 3))
+    potential, u = rng.normal(size=shape), rng.normal(size=shape) + 1j * rng.normal(size=shape)
+    grid = {"dimensions": 2, "N": N, "Ny": Ny, "L": N, "Ly": 2 * Ny, "boundary": boundary}
+    terms = {"beta": -3, "nonlinearity": "I/(1 + I) * (1 + y/50)", "potential": potential}
+    made = scheme(**grid, **terms, initial=u, dt=dt, dispersion=dispersion, splitting="yoshida")
+    u, y = made.background.field, 2 * np.arange(Ny) - Ny
+    result = start(made, u, engine).advance(np.array([2]))[0]
+
+    def local(u, tau):
+        return u * np.exp(1j * tau * (abs(u) ** 2 / (1 + abs(u) ** 2) * (1 + y / 50) + potential))
+
+    def dispersive(u, tau):
+        if dispersion != "crank-nicolson-unfactored":
+            along_x = dense_dispersion(N, boundary, dispersion, -3 * tau)
+            return along_x @ u @ dense_dispersion(Ny, boundary, dispersion, -3 * tau / 4).T
+        Dx, Dy = second_difference(N, boundary), second_difference(Ny, boundary) / 4
+        half = -1.5j * tau * (np.kron(Dx, np.eye(len(Dy))) + np.kron(np.eye(len(Dx)), Dy))
+        inside = u[N - len(Dx) :, Ny - len(Dy) :]
+        solved = np.linalg.solve(np.eye(len(half)) + half, inside.ravel() - half @ inside.ravel())
+        return np.pad(solved.reshape(inside.shape), (N - len(Dx), 0))
+
+    for tau in dt * np.array([jump, 1 - 2 * jump, jump] * 2):
+        u = local(dispersive(local(u, tau / 2), tau), tau / 2)
+    assert np.abs(result - u).max() < 1e-9
+
+
+@pytest.mark.parametrize("dispersion", ["spectral", "crank-nicolson"])
+@pytest.mark.parametrize("shape", [(8192,), (256, 64), (130, 100)])
+def test_grids_beyond_the_cache_are_cut_up_rightly(dispersion, shape):
+    u = np.random.default_rng(0).normal(size=shape)
+    grid = {"N": shape[0]} | ({"dimensions": 2, "Ny": shape[1]} if shape[1:] else {})
+    for terms in ({"potential": "cos(x)"}, {"nonlinearity": "I*cos(x)", "alpha": 0.3}):
+        made = scheme(**grid, **terms, initial=u, dt=0.01, dispersion=dispersion)
+        a, b = (start(made, u + 0j, engine).advance(np.array([1, 2])) for engine in ENGINES)
+        assert np.abs(a - b).max() < 1e-11
+
+
 def order(errors):
     return np.log2(errors[0] / errors[1])
 
@@ -137,13 +163,16 @@ def test_second_order_in_dx(engine, problem, exact):
         {"N": 100, "L": 0.05, "initial": "1 + 0.1*cos(40*pi*x)"},
         {"N": 128, "dispersion": "spectral"},
         {"N": 32, "engine": "numpy"},
+        {"N": 16, "L": 8, "dimensions": 2, "initial": "exp(-r^2)"},
     ],
 )
-def test_norm_over_a_million_steps(values):
+@pytest.mark.slow
+def test_norm_drifts_by_under_1e_14_a_step(values):
+    steps = 10**5 if "engine" in values else 10**6
     made = scheme(**{"dt": 0.02} | values)
     u = made.background.field
-    final = start(made, u, values.get("engine", "numba")).advance(np.array([10**6]))[0]
-    assert abs(np.vdot(final, final).real / np.vdot(u, u).real - 1) < 1e-8
+    final = start(made, u, values.get("engine", "numba")).advance(np.array([steps]))[0]
+    assert abs(np.vdot(final, final).real / np.vdot(u, u).real - 1) < 1e-14 * steps
 
 
 def test_memory_does_not_grow_with_steps():
@@ -161,10 +190,27 @@ def test_denormals_are_left_as_found():
     assert np.float64(1e-300) * 1e-15 > 0
 
 
-def test_right_on_a_generic_processor():
+def test_a_failed_write_of_machine_code_leaves_no_stale_kernel(tmp_path, monkeypatch):
+    def compiled(factor):
+        monkeypatch.setattr(jit, "source_digest", lambda _: factor)
+        return jit.kernel(lambda x: factor * x)
+
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    assert compiled(2)(1) == 2
+    with monkeypatch.context() as full_disk:
+        full_disk.setattr(jit, "dumps", lambda _: os.write(-1, b""))
+        assert compiled(3)(1) == 3
+    again, old = compiled(3), compiled(2)
+    assert (old(1), len(old.stats.cache_hits)) == (2, 1)
+    monkeypatch.setattr(jit, "source_digest", lambda _: 3)
+    assert (again(1), len(again.stats.cache_hits)) == (3, 0)
+
+
+@pytest.mark.slow
+def test_right_on_a_generic_processor_at_the_other_width():
     """No AVX and no fused multiply-add. The second process must find the first one's code."""
-    generic = os.environ | {"NUMBA_CPU_NAME": "generic"}
-    chosen = "any_grid or (dense and numba)"
+    generic = os.environ | {"NUMBA_CPU_NAME": "generic", "NISWEEP_LANES": str(24 - WIDTH)}
+    chosen = "any_grid or cut_up or (dense and numba)"
     command(sys.executable, "-m", "pytest", __file__, "-k", chosen, env=generic)
     program = (
         "import nisweep; from nisweep.schemes.compiled.stepper import _advance\n"

@@ -3,6 +3,7 @@ import pytest
 from helpers import write
 
 from nisweep import InputError
+from nisweep.problem.background import background
 from nisweep.sweep.definition import load
 from nisweep.sweep.plan import make_plan
 
@@ -55,3 +56,21 @@ def test_a_file_as_people_type_it(tmp_path):
 def test_refused_with_file_key_and_cause(tmp_path, text, message):
     with pytest.raises(InputError, match=f"s.yaml: .*{message}"):
         make_plan(load(write(tmp_path / "s.yaml", f"t_end: 10\n{text}")))
+
+
+def test_constants_serve_numbers_ranges_and_formulas():
+    sweep = {
+        "constants": {"w": 2, "depth": {"start": "w", "stop": "2*w", "num": 3}, "g": "depth/w"}
+    }
+    sweep |= {"C": ["1/w", 1], "L": "10*w", "gamma": "g", "potential": "depth*sech(x)", "t_end": 1}
+    plan = make_plan(load(sweep))
+    assert (plan.sweep.axes["depth"], plan.sweep.axes["C"]) == ([2, 3, 4], [0.5, 1])
+    assert [(p.gamma, p.L) for p in plan.points[:3]] == [(1, 20), (1.5, 20), (2, 20)]
+    assert [background(p).equation.potential.max() for p in plan.points[:3]] == [2, 3, 4]
+    assert len(set(plan.keys)) == 6
+    for change, message in (
+        ({"L": "g"}, "L: labels the results"),
+        ({"constants": {"t": [1]}}, "t: the store has"),
+    ):
+        with pytest.raises(InputError, match=message):
+            load(sweep | change)

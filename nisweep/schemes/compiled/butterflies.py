@@ -2,7 +2,7 @@
 
 A product of spectra does not care in which order they lie. So the way there decimates in
 frequency, the way back undoes it, and nothing is ever sorted. Rows are transformed first, all lanes
-at once, and then the 16 lanes of each pair of rows in registers.
+at once, and then the lanes of each pair of rows in registers.
 """
 
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 
 from nisweep.memo import remembered
 from nisweep.schemes.compiled.jit import Bound, inline, operation
-from nisweep.schemes.compiled.lanes import WIDTH, evens, odds, zip_high, zip_low
+from nisweep.schemes.compiled.lanes import WIDTH
 from nisweep.schemes.compiled.pairs import (
     Pair,
     in_rows,
@@ -22,11 +22,13 @@ from nisweep.schemes.compiled.pairs import (
     store_pair,
     times,
     times_conjugate,
+    transposed,
 )
 from nisweep.schemes.compiled.state import Call, State
 
-_LEAF_ROWS = 64  # a block that stays in the first-level cache
+_LEAF_ROWS = 1024 // WIDTH  # a block that stays in the first-level cache
 _LANE = np.arange(WIDTH)
+_HALF = WIDTH // 2
 
 
 @inline
@@ -49,18 +51,23 @@ def _radix_2(u: np.ndarray, row: int, span: int, w: complex, forward: int) -> No
 
 
 @inline
+def _twiddled(b: Pair, c: Pair, d: Pair, w: Any) -> tuple[Pair, Pair, Pair]:
+    if w[0].imag == 0:
+        return b, c, d
+    return scaled(w[1], b), scaled(w[0], c), scaled(w[2], d)
+
+
+@inline
 def _radix_4(u: np.ndarray, row: int, span: int, w: Any, forward: int) -> None:
     a, b = load_pair(u, row), load_pair(u, row + span)
     c, d = load_pair(u, row + 2 * span), load_pair(u, row + 3 * span)
     if forward:
         (a, c), (b, d) = _butterfly(a, c), _butterfly(b, d)
         (a, b), (c, d) = _butterfly(a, b), _turned_butterfly(c, d)
-        b, c, d = scaled(w[1], b), scaled(w[0], c), scaled(w[2], d)
+        b, c, d = _twiddled(b, c, d, w)
     else:
-        (a, b), (c, d) = (
-            _butterfly(a, scaled(w[1], b)),
-            _butterfly(scaled(w[0], c), scaled(w[2], d)),
-        )
+        b, c, d = _twiddled(b, c, d, w)
+        (a, b), (c, d) = _butterfly(a, b), _butterfly(c, d)
         (a, c), (d, b) = _butterfly(a, c), _turned_butterfly(b, d)
     store_pair(u, row, a)
     store_pair(u, row + span, b)
@@ -68,30 +75,44 @@ def _radix_4(u: np.ndarray, row: int, span: int, w: Any, forward: int) -> None:
     store_pair(u, row + 3 * span, d)
 
 
+@inline
+def _butterflies(constants: Any, start: int, stop: int, radix: int, forward: int) -> None:
+    u, twiddles, _, run, _ = constants
+    span = run * len(twiddles)
+    for place in range(len(twiddles)):
+        w = twiddles[place, 0], twiddles[place, 1], twiddles[place, 2]
+        row, left = start + place * run, run
+        while row < stop:
+            if radix == 2:
+                _radix_2(u, row, span, w[0], forward)
+            else:
+                _radix_4(u, row, span, w, forward)
+            row, left = (row + 1, left - 1) if left > 1 else (row + 1 + radix * span - run, run)
+
+
 @operation
 def _pass(constants: Any, start: int, stop: int) -> None:
-    """Butterflies between rows `span` apart. Runs of neighbouring rows share their twiddles."""
-    u, twiddles, radix, run, forward = constants[0]
-    span = run * len(twiddles)
-    for block in range(start, stop, radix * span):
-        for place in range(len(twiddles)):
-            w = twiddles[place, 0], twiddles[place, 1], twiddles[place, 2]
-            for row in range(block + place * run, block + place * run + run):
-                if radix == 2:
-                    _radix_2(u, row, span, w[0], forward)
-                else:
-                    _radix_4(u, row, span, w, forward)
+    """Butterflies between rows. Runs of neighbouring rows share their twiddles."""
+    _, _, radix, _, forward = constants[0]
+    if radix == 2:
+        _butterflies(constants[0], start, stop, 2, forward)
+    elif forward:
+        _butterflies(constants[0], start, stop, 4, 1)
+    else:
+        _butterflies(constants[0], start, stop, 4, 0)
 
 
 @inline
-def _zipped(a: Pair, b: Pair) -> tuple[Pair, Pair]:
-    """The lane's highest bit now tells the two rows apart."""
-    return (zip_low(a[0], b[0]), zip_low(a[1], b[1])), (zip_high(a[0], b[0]), zip_high(a[1], b[1]))
+def _split(a: Pair, b: Pair, size: int, twiddle: Pair) -> tuple[Pair, Pair]:
+    """Butterflies between lanes `size` apart."""
+    a, b = transposed(a, b, size)
+    return plus(a, b), times(minus(a, b), twiddle)
 
 
 @inline
-def _unzipped(a: Pair, b: Pair) -> tuple[Pair, Pair]:
-    return (evens(a[0], b[0]), evens(a[1], b[1])), (odds(a[0], b[0]), odds(a[1], b[1]))
+def _join(a: Pair, b: Pair, size: int, twiddle: Pair) -> tuple[Pair, Pair]:
+    a, b = _butterfly(a, times_conjugate(b, twiddle))
+    return transposed(a, b, size)
 
 
 @operation
@@ -101,19 +122,20 @@ def _lanes(constants: Any, start: int, stop: int) -> None:
     for row in range(start, stop, 2):
         a = times(load_pair(u, row), load_pair(twiddles, row & wrap))
         b = times(load_pair(u, row + 1), load_pair(twiddles, (row + 1) & wrap))
-        for stage in range(3):
-            a, b = _zipped(a, b)
-            a, b = plus(a, b), times(minus(a, b), load_pair(stages, stage))
-        a, b = _zipped(a, b)
-        a, b = _butterfly(a, b)
-        store_pair(u, row, times(a, load_pair(multiplier, row)))
-        store_pair(u, row + 1, times(b, load_pair(multiplier, row + 1)))
+        if WIDTH > 8:
+            a, b = _split(a, b, _HALF, load_pair(stages, 2))
+        a, b = _split(a, b, 4, load_pair(stages, 1))
+        a, b = _split(a, b, 2, load_pair(stages, 0))
+        a, b = transposed(a, b, 1)
+        store_pair(u, row, times(plus(a, b), load_pair(multiplier, row)))
+        store_pair(u, row + 1, times(minus(a, b), load_pair(multiplier, row + 1)))
     for row in range(start, stop, 2):  # a second loop: one chain this long would stall the core
         a, b = _butterfly(load_pair(u, row), load_pair(u, row + 1))
-        a, b = _unzipped(a, b)
-        for stage in range(2, -1, -1):
-            a, b = _butterfly(a, times_conjugate(b, load_pair(stages, stage)))
-            a, b = _unzipped(a, b)
+        a, b = transposed(a, b, 1)
+        a, b = _join(a, b, 2, load_pair(stages, 0))
+        a, b = _join(a, b, 4, load_pair(stages, 1))
+        if WIDTH > 8:
+            a, b = _join(a, b, _HALF, load_pair(stages, 2))
         store_pair(u, row, times_conjugate(a, load_pair(twiddles, row & wrap)))
         store_pair(u, row + 1, times_conjugate(b, load_pair(twiddles, (row + 1) & wrap)))
 
@@ -142,9 +164,9 @@ def _plan(shape: tuple[int, ...]) -> tuple[list[Any], np.ndarray, np.ndarray, np
             passes.append((_roots(np.outer(np.arange(size // radix), [1, 2, 3]), size), radix, run))
             size //= radix
     twiddles = in_rows(_roots(np.outer(_bit_reversed(rows), _LANE), N).ravel())
-    stages = in_rows(np.concatenate([_roots(_LANE >> s + 1, WIDTH >> s) for s in range(3)]))
+    stages = in_rows(np.concatenate([_roots(_LANE % size, 2 * size) for size in (2, 4, 8)]))
     of_row = np.add.outer(N * _bit_reversed(lines), _bit_reversed(rows)).reshape(-1, 1, 2, 1)
-    of_lane = np.add.outer([0, 8], _bit_reversed(8)).reshape(2, 1, 8)
+    of_lane = np.add.outer([0, _HALF], _bit_reversed(_HALF))[:, None]
     return passes, twiddles, stages, (of_row + rows * of_lane).ravel()
 
 

@@ -1,4 +1,4 @@
-"""The Crank-Nicolson step by cyclic reduction, on 16 segments of the grid at a time.
+"""The Crank-Nicolson step by cyclic reduction, on several segments of the grid at a time.
 
 With a = i beta dt / (2 dx²), the dispersive step is u' = -(2/a) s - u, where
 

@@ -18,7 +18,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.serialize import dumps
 
 from nisweep.fingerprint import digest, source_digest
-from nisweep.schemes.compiled.lanes import intrinsic
+from nisweep.schemes.compiled.lanes import WIDTH, intrinsic
 
 _OPTIONS: Any = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 _INLINED = {
@@ -42,7 +42,7 @@ class _EngineCache(FunctionCache):
     """
 
     def _file(self, sig: Any, codegen: Any) -> Path:
-        code = source_digest("schemes/compiled"), numba.__version__, sys.version
+        code = source_digest("schemes/compiled"), WIDTH, numba.__version__, sys.version
         name = digest(str(sig), codegen.magic_tuple(), code)
         return Path(self._cache_path, f"{self._impl.filename_base}.{name}.nbc")
 

@@ -1,15 +1,19 @@
-"""A numba type for 16 doubles that LLVM keeps in SIMD registers, whatever their width."""
+"""A numba type for a few doubles that LLVM keeps in SIMD registers."""
 
 import operator
+import os
 import platform
 from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import models, overload, register_model
 
-WIDTH = 16
+# Two registers: fewer would wait for one another, and more would spill. Tests try both widths.
+_FEATURES = cpu_target.target_context.codegen().magic_tuple()[2]
+WIDTH = int(os.environ.get("NISWEEP_LANES") or (16 if "+avx512f" in _FEATURES else 8))
 intrinsic: Any = extending.intrinsic  # callers omit the first argument, which mypy cannot know
 _I32 = ir.IntType(32)
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
@@ -127,8 +131,21 @@ def _shuffler(order: Any) -> Any:
 _ZIPPED = [lane + half for lane in range(WIDTH) for half in (0, WIDTH)]
 evens, odds = _shuffler(range(0, 2 * WIDTH, 2)), _shuffler(range(1, 2 * WIDTH, 2))
 zip_low, zip_high = _shuffler(_ZIPPED[:WIDTH]), _shuffler(_ZIPPED[WIDTH:])
-_HALVES = [start + lane for start in (0, WIDTH) for lane in range(WIDTH // 2)]
-firsts, seconds = _shuffler(_HALVES), _shuffler([lane + WIDTH // 2 for lane in _HALVES])
+
+
+@intrinsic(prefer_literal=True)
+def transposed(_: Any, a: Any, b: Any, size: Any) -> Any:
+    """a and b, with each odd block of `size` lanes in a and the even one before it in b swapped."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bit = size.literal_value
+        first = [n + (WIDTH - bit if n & bit else 0) for n in range(WIDTH)]
+        both = [_shuffle(builder, *values[:2], [n + up for n in first]) for up in (0, bit)]
+        return context.make_tuple(builder, signature.return_type, both)
+
+    if isinstance(size, types.IntegerLiteral):
+        return types.UniTuple(_lanes, 2)(a, b, size), emit
+    return None
 
 
 @intrinsic

@@ -12,7 +12,7 @@ from nisweep.schemes.compiled.rotation import by_angle, by_intensity, cubic
 from nisweep.schemes.compiled.state import Call, State
 from nisweep.schemes.compiled.tracing import machine_code, trace
 
-_CHUNK = 16  # rows that the traced code takes at once
+_CHUNK = 256 // WIDTH  # rows that the traced code takes at once
 
 
 @inline

@@ -7,6 +7,7 @@ from nisweep.schemes.compiled.jit import inline
 from nisweep.schemes.compiled.lanes import WIDTH, Lanes, fma, fms
 
 Pair = tuple[Lanes, Lanes]
+_HALF = WIDTH // 2
 
 
 def aligned_zeros(*shape: int) -> np.ndarray:
@@ -99,9 +100,12 @@ def rolled(z: Pair, by: int) -> Pair:
 
 
 @inline
+def transposed(a: Pair, b: Pair, size: int) -> tuple[Pair, Pair]:
+    real, imag = lanes.transposed(a[0], b[0], size), lanes.transposed(a[1], b[1], size)
+    return (real[0], imag[0]), (real[1], imag[1])
+
+
+@inline
 def halves(a: Pair, b: Pair) -> tuple[Pair, Pair]:
     """The first halves of a and b side by side, and their second halves. It is its own inverse."""
-    return (
-        (lanes.firsts(a[0], b[0]), lanes.firsts(a[1], b[1])),
-        (lanes.seconds(a[0], b[0]), lanes.seconds(a[1], b[1])),
-    )
+    return transposed(a, b, _HALF)

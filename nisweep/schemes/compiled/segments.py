@@ -1,4 +1,4 @@
-"""The grid cut into 16 segments, one for each SIMD lane, and the waves that pass between them.
+"""The grid cut into segments, one for each SIMD lane, and the waves that pass between them.
 
 A source makes a field that falls by the factor rho from one point to the next. So a segment sends
 the others only two amplitudes, one from each end, and receives two.
@@ -97,7 +97,8 @@ def exchange(links: Links, rightward: Pair, leftward: Pair) -> tuple[Pair, Pair]
     f, b = _carry(links, 0, 1, -1, f, b)
     f, b = _carry(links, 1, 2, -2, f, b)
     f, b = _carry(links, 2, 4, -4, f, b)
-    f, b = _carry(links, 3, 8, -8, f, b)
+    if WIDTH > 8:
+        f, b = _carry(links, 3, 8, -8, f, b)
     whole_f = complex(lane(f[0], WIDTH - 1), lane(f[1], WIDTH - 1))
     whole_b = complex(lane(b[0], 0), lane(b[1], 0))
     from_left = links.closure[0, 0] * whole_f + links.closure[0, 1] * whole_b

@@ -10,7 +10,7 @@ from nisweep.schemes.compiled.jit import Bound
 from nisweep.schemes.compiled.lanes import WIDTH
 from nisweep.schemes.compiled.pairs import aligned_zeros
 
-_CACHED_ROWS = 1024  # a quarter of a megabyte, which leaves room for a table beside it
+_CACHED_ROWS = 2**13 // WIDTH  # 128 kB, which leaves room for a table beside it
 
 
 class Call(NamedTuple):
@@ -23,7 +23,7 @@ class Call(NamedTuple):
 
 
 class State:
-    """Rows of 16 real and 16 imaginary parts. `slots` is where each point's real part lies.
+    """Rows of WIDTH real and WIDTH imaginary parts. `slots` is where each point's real part lies.
 
     A last, spare row stands for the points on a Dirichlet wall. Local steps cover the `active`
     rows, which come in lines of `line_rows`.

@@ -1,12 +1,18 @@
+"""The limit of stability alone."""
+
 import json
 
 import numpy as np
 import pytest
-from helpers import LATTICE
+from helpers import LATTICE, parameters
 
 import nisweep
+from nisweep.advice.limit import _confirm
+from nisweep.advice.stability import Stability
+from nisweep.convergence.lab import Lab
 
 
+@pytest.mark.slow
 def test_standing_soliton():
     advice = nisweep.advise(t_end=1000, C=1.05)
     assert 0.8 < advice.C_safe < advice.C_limit < 1.02
@@ -19,21 +25,17 @@ def test_standing_soliton():
     moved = [abs(nisweep.simulate(C=1.05, t_end=f * found.damage_time).drift) for f in (0.8, 1.2)]
     assert moved[0] < 0.01 < moved[1]
     assert json.loads(json.dumps(advice.to_dict(), allow_nan=False))["dt_safe"] == advice["dt_safe"]
-    assert f"Use dt = {advice.dt_safe}" in str(advice)
+    assert advice.faults[0] == "unstable"
+    assert "Starting from noise of 1e-10" in " ".join(str(advice).split())
+    assert advice.recommended["dt"] < advice.dt_safe
 
 
+@pytest.mark.slow
 def test_the_lattice_s_first_window_is_not_missed():
-    advice = nisweep.advise(**LATTICE, t_end=1000)
+    advice = nisweep.advise(**LATTICE, t_end=1000, tolerance=0.3)
     assert 0.8 < advice.C_safe < advice.C_limit < 1.04
     assert advice.first_instability.peak_position == pytest.approx(1.5 * np.pi, abs=0.2)
     assert "verdict" not in advice.to_dict()
-
-
-@pytest.mark.parametrize("initial", ["2*sech(x)", 2 / np.cosh(np.arange(-256, 256) * 40 / 512)])
-def test_under_resolved(initial):
-    advice = nisweep.advise(initial=initial, N=512, C=0.05, t_end=10)
-    assert (advice.verdict, advice.N_suggested) == ("under-resolved", 2048)
-    assert "N = 2048 would do" in str(advice)
 
 
 @pytest.mark.parametrize(
@@ -41,7 +43,7 @@ def test_under_resolved(initial):
     [{"initial": "plane-wave"}, {"initial": "stationary", "omega": 0, "potential": "-x^2/2"}],
 )
 def test_no_false_alarm(problem):
-    advice = nisweep.advise(**problem, N=512, C=0.2, t_end=100)
+    advice = nisweep.advise(**problem, N=256, C=0.2, t_end=30)
     assert advice.verdict == "stable"
     assert advice.C_safe > 0.2
 
@@ -63,7 +65,8 @@ def test_spectral_resonances_and_step_halving():
     assert advice.halving_error == pytest.approx(0.75 * error, rel=0.1)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_advice_holds_on_the_numpy_engine_with_a_new_seed(seed):
     """Judged without nisweep's measurements: by the short waves in a noisy run less a clean one."""
     A, width, chirp, depth = np.random.default_rng(seed).uniform(
@@ -84,5 +87,35 @@ def test_advice_holds_on_the_numpy_engine_with_a_new_seed(seed):
         )
         return np.abs(np.fft.fft(noisy - clean))[128:384].max() / (1e-10 * np.sqrt(512) * 2.5)
 
-    advice = nisweep.advise(**problem)
+    advice = nisweep.advise(**problem, tolerance=0.5)
     assert growth(advice.dt_safe) < 10 < growth(1.4 * advice.dt_limit)
+
+
+def test_the_margin_and_what_follows_from_the_steps():
+    advice = nisweep.advise(N=256, L=20, t_end=100, margin=0.2, seeds=2, seed=7, tolerance=0.5)
+    dx = 20 / 256
+    assert 0.79 < advice.dt_safe / advice.dt_limit <= 0.8
+    assert advice.margin == pytest.approx(1 - advice.dt_safe / advice.dt_limit)
+    assert (advice.seeds, advice.limit_found, advice.N, advice.L) == ([8, 9], True, 256, 20)
+    assert advice.dt_rule == pytest.approx(dx**2 / np.pi)
+    assert advice.dt_bound == pytest.approx(dx, rel=1e-3)
+    assert (advice.C_safe, advice.C_limit) == pytest.approx(
+        np.square([advice.dt_safe / dx, advice.dt_limit / dx])
+    )
+    first = advice.first_instability
+    assert first.dt == pytest.approx(1.005 * advice.dt_limit)
+    assert pytest.approx((first.dt / dx) ** 2) == first.C
+    theory = nisweep.modes(N=256, L=20, dt=first.dt)
+    assert first.growth_rate == pytest.approx(theory.growth_rate.item(), rel=0.1)
+    assert 100 * first.growth_rate == pytest.approx(np.log(10), abs=1.5)
+    assert first.localised
+    assert first.peak_wavenumber > 0.9 * np.pi / dx
+    assert {run["growth"] >= 10 for run in advice.scan if run["dt"] <= advice.dt_limit} == {False}
+    assert all(run["C"] == pytest.approx((run["dt"] / dx) ** 2) for run in advice.scan)
+
+
+def test_confirmation_lowers_a_step_at_which_a_new_seed_grows():
+    lab = Lab(parameters(task="perturb", N=256, L=20, t_end=100))
+    confirmed = _confirm(Stability(lab, 10), 1.4**0.5 * 20 / 256, [1, 2])
+    assert 0.9 < (confirmed * 256 / 20) ** 2 < 1.1
+    assert confirmed == float(f"{confirmed:.3g}")

@@ -1,0 +1,193 @@
+"""Settings that a run has shown to be within the tolerance, stable and free of spurious lines."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from nisweep import limits
+from nisweep.advice.stability import Stability
+from nisweep.convergence.lab import Lab, Run, Settings
+from nisweep.convergence.reference import Ladder, Reference
+from nisweep.convergence.shares import without_grid_error, without_step_error
+from nisweep.errors import InputError
+from nisweep.measure.resonance import Line, along_k, narrow_lines, spurious
+from nisweep.schemes.scheme import SPLITTINGS
+
+# Numbers of steps, at most a third apart. Round ones mostly share the reference's sample times.
+_COUNTS = [1, 2, 3, 4, 5, 6, 8] + [
+    n * 10**e for e in range(11) for n in (10, 12, 15, 20, 25, 30, 40, 50, 60, 80)
+]
+_AIM = 0.9  # of the tolerance, since the error is seen only at sample times
+_RIVALS_COST = 1.5e8  # spent on looking for a faster scheme
+_CONFIRM_COST = 1e9  # the dearest run that is tried, unless the user's own is dearer
+
+
+class TooLarge(Exception):
+    """The next run that could do is too large to confirm."""
+
+
+def resonance_lines(lab: Lab, run: Run) -> list[Line]:
+    """Narrow lines that a run at an unrelated, smaller step does not have."""
+
+    def spectrum(one: Run) -> tuple[np.ndarray, np.ndarray]:
+        return along_k(one.grid, one.grid.spectrum(one.fields[-20:]).max(axis=0))
+
+    floor = 1e-5 if lab.solver and lab.solver.is_single else 1e-9
+    lines = narrow_lines(*spectrum(run), prominence=4, floor=floor)
+    finer = run.settings.with_step(run.settings.dt / 2.3)
+    return lines and spurious(lines, *spectrum(lab.run(finer)))
+
+
+class Recommender:
+    def __init__(
+        self, ladder: Ladder, reference: Reference, stability: Stability, tolerance: float
+    ) -> None:
+        self.lab, self.ladder, self.reference = ladder.lab, ladder, reference
+        self.stability, self.tolerance = stability, tolerance
+        self.target = _AIM * tolerance - reference.uncertainty
+        self.budget = max(_CONFIRM_COST, 10 * self.lab.cost(self.lab.own))
+        self.errors: dict[Settings, float] = {}
+        self.spent = 0.0
+        self._bounds: dict[Settings, float] = {}
+        self._last: Run | None = None
+
+    def _run(self, s: Settings) -> Run:
+        if self._last is None or self._last.settings != s:
+            self.lab.report(
+                f"trying {self.lab.steps(s)} steps on {' × '.join(map(str, s.shape))} points"
+            )
+            self._last, self.spent = self.lab.run(s), self.spent + self.lab.cost(s)
+        return self._last
+
+    def error(self, s: Settings) -> float:
+        """A bound on it; `errors` keeps what was measured."""
+        if s not in self._bounds:
+            runs = self.lab.solver or s.dt <= self.lab.scheme(s).longest_with_absorber
+            errors = self.lab.errors(self._run(s), self.reference.run) if runs else [np.inf]
+            peak = int(np.argmax(errors))
+            self.errors[s] = float(errors[peak])
+            # A spike, as where a pulse is narrowest, may be higher between two samples.
+            inside = 0 < peak < len(errors) - 1 < self.lab.steps(s)
+            self._bounds[s] = (
+                errors[peak] * 1.5 - min(errors[peak - 1 : peak + 2]) / 2
+                if inside
+                else errors[peak]
+            )
+        return self._bounds[s]
+
+    def _at(self, s: Settings, rung: int) -> Settings:
+        return s.with_step(self.lab.t_end / _COUNTS[rung])
+
+    def _is_clean(self, s: Settings) -> bool:
+        seeds = range(self.lab.p.seed + 1, self.lab.p.seed + (2 if self.lab.solver else 3))
+        return self.stability.is_safe(s, seeds) and not resonance_lines(self.lab, self._run(s))
+
+    def largest_step(self, s: Settings, target: float, budget: float) -> Settings | None:
+        """Starts from the step of `s`, and jumps as the splitting's order predicts.
+
+        None if the error stops falling, so that the grid must be at fault.
+        """
+        order = 2 if self.lab.solver else SPLITTINGS[s.splitting].order
+        top = sum(self.lab.cost(self._at(s, n)) <= budget for n in range(len(_COUNTS))) - 1
+        rung, low, high = min(bisect_left(_COUNTS, self.lab.steps(s)), top), -1, top + 1
+        before = np.inf
+        while high - low > 1:
+            error = self.error(self._at(s, rung))
+            low, high = (rung, high) if error > target else (low, rung)
+            if high > top and 0.9 * before < error < min(0.2, 1.1 * before) and rung > top / 2:
+                return None
+            factor = (max(error, 1e-300) / target) ** (1 / order)
+            if high > top and error < 0.2 and _COUNTS[rung] * factor > 2 * _COUNTS[top]:
+                break
+            wanted = bisect_left(_COUNTS, _COUNTS[rung] * np.clip(factor, 1 / 16, 8))
+            rung, before = int(np.clip(wanted, low + 1, high - 1)), error
+        for rung in range(high, top + 1):
+            if self.error(found := self._at(s, rung)) <= target and self._is_clean(found):
+                return found
+        raise TooLarge
+
+    def _grid_error(self, s: Settings) -> float:
+        return float(self.lab.errors(without_step_error(self.ladder, s), self.reference.run).max())
+
+    def _domain(self, allowed: float) -> Settings:
+        """The user's settings, widened until the domain alone costs no more than `allowed`."""
+        s, best = self.lab.own, self.ladder.run(self.ladder.settings)
+        while self.lab.errors(without_grid_error(self.ladder, s.widths), best).max() > allowed:
+            s = s.widened(1 + np.array(self.lab.grids.open_axes))
+        return s
+
+    def recommended(self, shares: dict[str, float]) -> Settings:
+        """With the user's scheme, and with their grid if that leaves the step any room."""
+        lab, s, target = self.lab, self.lab.own, self.target
+        room = self.tolerance - self.reference.uncertainty
+        if (spatial := self._grid_error(s)) < 0.95 * room:
+            target = max(target, (spatial + room) / 2)
+        else:
+            is_domain_at_fault = shares["domain"] > min(0.8 * target, shares["dx"])
+            s = self._domain(target / 3) if is_domain_at_fault else s
+            if s.dispersion == "spectral" or lab.solver:
+                finest = self.ladder.settings
+                while (
+                    self._grid_error(s) > 0.85 * target
+                    and s.shape[0] / s.widths[0] < 2 * finest.shape[0] / finest.widths[0]
+                ):
+                    s = s.refined(2)
+            elif self._grid_error(s) > 0.85 * target:  # second order in dx
+                s = s.refined(2 ** max(1, math.ceil(math.log(shares["dx"] / (0.7 * target), 4))))
+        s = s if lab.steps(s) > 1 else s.with_step(self.ladder.settings.dt)
+        while math.prod(s.shape) <= limits.GRID_POINTS // 8:
+            if found := self.largest_step(s, target, self.budget):
+                return found
+            s = s.refined(2)
+        raise TooLarge
+
+    def _rivals(self, widths: tuple[int, ...]) -> Iterator[Settings]:
+        """Each scheme on grids round the reference's, those likely to be cheapest first."""
+        p, fine, true = self.lab.p, self.ladder.settings, self.reference.run
+        grid = replace(fine.widened(np.divide(widths, fine.widths)), ideal=False, cap=np.inf)
+        power = true.grid.spectrum(true.fields[::5]) ** 2
+        held = []
+        for s in [grid.refined(2.0**n) for n in range(-4, 2)] + [
+            replace(grid, shape=self.lab.own.widened(widths).shape)
+        ]:
+            lacking = power[:, true.grid.reach > np.pi * s.shape[0] / (p.L * widths[0])].sum(axis=1)
+            if (
+                min(s.shape) >= 16
+                and (lacking / power.sum(true.grid.dims)).max() < (0.7 * self.target) ** 2
+            ):
+                held.append(s)
+        held = sorted(set(held), key=self.lab.cost)[:3]
+        for s, splitting in product(held, ("strang", "blanes-moan", "yoshida")):
+            yield replace(s, splitting=splitting)
+        grid = next(iter(held), grid)
+        differences = ["crank-nicolson", "crank-nicolson-unfactored"][: p.dimensions]
+        for factor, dispersion, splitting in product(
+            (1, 2, 4, 8), differences, ("strang", "yoshida")
+        ):
+            if not (p.beta3 or p.beta4) and math.prod(grid.shape) * factor**p.dimensions <= 2**16:
+                yield replace(grid.refined(factor), dispersion=dispersion, splitting=splitting)
+
+    def fastest(self, best: Settings | None) -> Settings | None:
+        """A rival is first run at the most steps that would still win; mostly that rules it out."""
+        lab, before = self.lab, self.spent
+        for s in self._rivals((best or self._domain(self.target / 3)).widths):
+            if best and self.spent - before > _RIVALS_COST:
+                break
+            budget = lab.cost(best) / 1.1 if best else self.budget
+            rungs = [n for n in range(len(_COUNTS)) if lab.cost(self._at(s, n)) <= budget]
+            most = 2 * self.lab.cost(self.ladder.settings)
+            with suppress(
+                TooLarge, InputError
+            ):  # a grid may be too coarse to carry the field at all
+                first = self._at(s, rungs[-1]) if rungs else None
+                if first and (lab.cost(first) > most or self.error(first) <= self.target):
+                    best = (
+                        self.largest_step(s.with_step(max(s.dt, first.dt)), self.target, budget)
+                        or best
+                    )
+        return best

@@ -1,0 +1,1 @@
+"""Judging the snapshots of a run that was made elsewhere."""

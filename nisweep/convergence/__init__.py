@@ -1,0 +1,1 @@
+"""One problem on many grids and steps, and the solution to which they converge."""

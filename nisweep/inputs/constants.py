@@ -1,0 +1,41 @@
+"""The user's own names for numbers, which any formula may then use."""
+
+import keyword
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from nisweep.errors import InputError, blaming
+from nisweep.inputs import formula
+
+
+def check_names(given: Any, taken: Collection[str]) -> dict[str, Any]:
+    if isinstance(given, tuple):  # already resolved
+        given = dict(given)
+    if not isinstance(given, Mapping):
+        raise InputError("expected names with their values, as {depth: 2}")
+    for name in given:
+        is_keyword = name != "lambda" and keyword.iskeyword(name)
+        if not (isinstance(name, str) and name.isidentifier()) or is_keyword:
+            raise InputError(f"{name!r} cannot be a name in a formula")
+        if name in (*taken, *formula.FUNCTIONS, *formula.CONSTANTS, "x", "y", "r", "I"):
+            raise InputError(f"'{name}' would shadow a name of nisweep's own; choose another")
+    return dict(given)
+
+
+def resolve(given: Mapping[str, Any]) -> dict[str, float]:
+    """Each constant may use those before it."""
+    values: dict[str, float] = {}
+    for name, value in given.items():
+        with blaming(name):
+            values[name] = float(formula.number(value, values))
+    return values
+
+
+def substituted(value: Any, constants: Mapping[str, float]) -> Any:
+    """A number, list or range, with each formula in it that uses a constant worked out."""
+    if isinstance(value, Mapping):
+        return {key: substituted(item, constants) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [substituted(item, constants) for item in value]
+    uses_one = formula.names(value) - formula.CONSTANTS.keys()
+    return formula.number(value, constants) if uses_one else value

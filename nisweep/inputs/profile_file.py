@@ -1,0 +1,191 @@
+"""Which columns or variables of a file make up a profile."""
+
+import re
+import warnings
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nisweep import limits
+from nisweep.errors import InputError, blaming, suggestion
+from nisweep.inputs.arrays import Array, in_memory, open_arrays
+from nisweep.inputs.formula import number
+from nisweep.inputs.samples import ProfileWarning, Samples, finite, from_arrays
+from nisweep.inputs.table import read_table
+from nisweep.inputs.text import decode, read_bytes
+
+PARTS = ("field", "real", "imag", "intensity", "phase")
+CHOICES = ("x", "y", *PARTS, "index")
+_SPELLINGS = {
+    "imag": {"im", "imag", "imaginary"},
+    "real": {"re", "real"},
+    "phase": {"phase", "arg", "angle"},
+    "intensity": {"intensity", "power", "density"},
+}
+_NAMES_A_FIELD = {"u", "psi", "field", "amplitude", "a", "e", "abs", "modulus"}
+
+
+def words(name: str) -> list[str]:
+    return re.findall(r"[a-z]+", name.rpartition("/")[2].lower() or name.lower())
+
+
+def part_of(name: str) -> str | None:
+    """The part of a complex field that a name stands for."""
+    return next((part for part, known in _SPELLINGS.items() if known & {*words(name)}), None)
+
+
+def combined(parts: Mapping[str, np.ndarray]) -> np.ndarray:
+    """The field, from itself, its real and imaginary parts, or its intensity and phase."""
+    if len({part.shape for part in parts.values()}) > 1:
+        raise InputError(f"{' and '.join(parts)} must have one length")
+    if any(values.imag.any() for name, values in parts.items() if name != "field"):
+        raise InputError(f"{' and '.join(parts)} must be real columns")
+    turn = np.exp(1j * parts["phase"].real) if "phase" in parts else 1
+    match sorted(parts.keys() - {"phase"}):
+        case ["intensity"]:
+            intensity = parts["intensity"].real
+            if intensity.min() < -1e-2 * intensity.max():
+                raise InputError("the intensity is negative; is it in dB?")
+            return np.sqrt(intensity.clip(0)) * turn
+        case [("field" | "real") as name]:
+            return parts[name] * turn
+        case ["imag", "real"] if "phase" not in parts:
+            return parts["real"] + 1j * parts["imag"]
+    raise InputError("choose `field`, or `real` and `imag`, or `intensity` and `phase`")
+
+
+def _role(name: str) -> str:
+    if words(name)[:1] in (["x"], ["t"], ["time"], ["tau"], ["position"], ["y"]):
+        return part_of(name) or ("y" if words(name)[0] == "y" else "x")
+    return part_of(name) or ("index" if not name.strip() or words(name) == ["index"] else "field")
+
+
+def _by_position(names: list[str], chosen: dict[str, str]) -> dict[str, str]:
+    free = [name for name in names if name not in chosen.values()]
+    if chosen.keys() & PARTS:
+        return {"x": names[0]} if names[0] in free and free != names[:0] else {}
+    roles = [["field"], ["real", "imag"]][len(names) - 2 :] if len(names) > 1 else [["field"]]
+    if not roles:
+        raise InputError(
+            f"found {len(names)} columns; name them x, real and imag, or choose them by number, "
+            "as in {file: PATH, x: 1, real: 4, imag: 5}"
+        )
+    return dict(zip(["x"] * (len(free) > len(roles[0])) + roles[0], free, strict=True))
+
+
+def _by_name(names: list[str], chosen: dict[str, str], dimensions: int) -> dict[str, str]:
+    """Spare columns are ignored, as long as no two could play one role."""
+    found: dict[str, list[str]] = {}
+    for name in (name for name in names if name not in chosen.values()):
+        role = "field" if _role(name) == "y" and dimensions == 1 else _role(name)
+        found.setdefault(role, []).append(name)
+    if len(found.get("x", [])) > 1 and "x" in map(str.lower, found["x"]):
+        found["x"] = [name for name in found["x"] if name.lower() == "x"]
+    fields = found.pop("field", [])
+    if chosen.keys() & PARTS:
+        parts = []
+    elif {"real", "imag"} <= found.keys():
+        parts = ["real", "imag"]
+        found.setdefault("x", fields if dimensions == 1 else [])
+    elif "intensity" in found:
+        parts = ["intensity", "phase"]
+    elif "phase" in found:
+        raise InputError(f"column {found['phase'][0]!r} is a phase; choose it, and its `field`")
+    elif "x" not in {*found, *chosen} and dimensions == 1:
+        return _by_position(names, chosen)
+    else:
+        parts = ["real", "imag"] if found.keys() & {"real", "imag"} else ["field"]
+        found |= {part: fields for part in parts if part not in found}
+    wanted = {role: found.get(role, []) for role in ("x", "y", *parts) if role not in chosen}
+    if max(map(len, wanted.values()), default=0) > 1 or (parts and not wanted[parts[0]]):
+        raise InputError(
+            f"cannot tell the profile among {', '.join(names)}; choose it, as in "
+            "{file: PATH, x: NAME, field: NAME}"
+        )
+    return {role: candidates[0] for role, candidates in wanted.items() if candidates}
+
+
+def _chosen(names: list[str], role: str, given: Any) -> str:
+    if matches := [name for name in names if name == str(given)] or [
+        name for name in names if name.lower() == str(given).lower()
+    ]:
+        return matches[0]
+    if str(given).isdigit() and 1 <= int(given) <= len(names):
+        return names[int(given) - 1]
+    raise InputError(f"{role}: there is no column {given!r}; {suggestion(str(given), names)}")
+
+
+def _snapshot(array: Array, index: Any, sizes: list[int], dimensions: int) -> np.ndarray:
+    """The snapshots run along the first axis, unless only the last fits the positions."""
+    long = [dim for dim, length in enumerate(array.shape) if length > 1]
+    if len(long) <= dimensions:
+        return np.squeeze(array.whole())
+    if index is None:
+        raise InputError(f"the field has the shape {array.shape}; pick a snapshot with `index`")
+    later = [array.shape[dim] for dim in long[1:]]
+    dim = long[0] if sorted(later) == sorted(sizes) or not sizes else long[-1]
+    with blaming("index"):
+        if (index := number(index)) % 1 or not -array.shape[dim] <= index < array.shape[dim]:
+            raise InputError(f"must be a whole number from 0 to {array.shape[dim] - 1}, or -1")
+    at = [
+        int(index) % array.shape[dim] if d == dim else slice(None) for d in range(len(array.shape))
+    ]
+    return np.squeeze(array.read(tuple(at)))
+
+
+def _columns(path: Path, files: ExitStack, whole: bool) -> tuple[dict[str, Array], bool]:
+    """The file's arrays, and whether they have names. A lone table is cut up, unless `whole`."""
+    arrays, names = open_arrays(path, files), []
+    if arrays is None:
+        table = read_table(decode(read_bytes(path, limits.DATA_FILE_BYTES)))
+        arrays, names = {"": in_memory(table.values)}, table.names
+        if len(set(names)) < len(names):
+            names = [
+                f"{name} {n}" if names.count(name) > 1 else name for n, name in enumerate(names)
+            ]
+    arrays = {name: array for name, array in arrays.items() if np.prod(array.shape) > 1}
+    if not arrays:
+        raise InputError("the file holds no array of numbers")
+    if len(arrays) > 1 or (whole and not names):
+        return arrays, len(arrays) > 1
+    values = np.atleast_2d(np.squeeze(next(iter(arrays.values())).whole()).T)
+    if values.ndim > 2:
+        raise InputError(f"the array has the shape {values.T.shape}; pick a snapshot with `index`")
+    columns = values.T if not names and len(values) > max(values.shape[1], 5) else values
+    numbers = [str(n + 1) for n in range(len(columns))]
+    return dict(zip(names or numbers, map(in_memory, columns), strict=True)), bool(names)
+
+
+def from_file(
+    path: Path, choices: Mapping[str, Any] = {}, dimensions: int = 1, is_field: bool = False
+) -> Samples:
+    with blaming(path), ExitStack() as files:
+        arrays, named = _columns(path, files, dimensions == 2 or "index" in choices)
+        names = list(arrays)
+        roles = {role: _chosen(names, role, v) for role, v in choices.items() if role != "index"}
+        roles |= _by_name(names, roles, dimensions) if named else _by_position(names, roles)
+        places = {axis: np.squeeze(arrays[roles[axis]].whole()) for axis in "xy" if axis in roles}
+        sizes = [place.size for place in places.values()]
+        parts = {
+            part: _snapshot(arrays[roles[part]], choices.get("index"), sizes, dimensions)
+            for part in PARTS
+            if part in roles
+        }
+        values = combined({k: finite(v, "samples", (dimensions,)) for k, v in parts.items()})
+        if dimensions == 2 and len(sizes) == 2 and values.shape != tuple(sizes):
+            values = values.T
+        is_unnamed = "field" in roles.keys() - choices and not _NAMES_A_FIELD & {
+            *words(roles["field"])
+        }
+        if is_field and is_unnamed and not values.imag.any() and values.real.min() >= 0:
+            warnings.warn(
+                f"{path.name}: its values are never negative, and were read as the field u. If "
+                f"they are an intensity, write {{file: {path.name}, intensity: "
+                f"{roles['field'] or 1}}}; `field` in its place confirms them",
+                ProfileWarning,
+                stacklevel=2,
+            )
+        return from_arrays(values, places.get("x"), path.name, places.get("y"))

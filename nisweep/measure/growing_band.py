@@ -1,0 +1,59 @@
+"""The fault `unstable` in snapshots: exponential growth in a band apart from the pulse.
+
+Modulational instability, collisions and fission also lift far wavenumbers by decades. But they
+lift all that lies between as well, and a numerical instability leaves that alone.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+_RISE = np.log(50)
+_SATURATED = np.log(1e-2)  # of the spectrum's peak
+_VALLEY, _QUIET = np.log(10), np.log(3)
+_BETWEEN = (0.3, 0.7)  # of the band's wavenumber; it holds a harmonic's predecessors too
+_LOWEST_BIN = 5
+
+
+class GrowingBand(NamedTuple):
+    bin: int
+    onset: float  # when it left its starting level
+    rate: float
+    clear: int  # the first snapshot in which it is beyond doubt
+
+
+def _rise_times(t: np.ndarray, level: np.ndarray) -> np.ndarray:
+    """When a rising level was the whole, and half, of `_RISE` below its last."""
+    wanted = level[-1] - np.array([_RISE, _RISE / 2])
+    after = np.searchsorted(level, wanted, side="right")
+    share = (wanted - level[after - 1]) / (level[after] - level[after - 1])
+    return np.asarray(t[after - 1] + share * (t[after] - t[after - 1]))
+
+
+def growing_band(t: np.ndarray, spectra: np.ndarray, floor: float) -> GrowingBand | None:
+    """`spectra` are pooled, on (time, bin). Nothing below `floor` times their peak is believed."""
+    peak = spectra[0].max()
+    # Each bin's highest level so far, which a breathing pulse soon stops raising.
+    levels = np.maximum.accumulate(np.log(np.maximum(spectra / peak, floor)))
+    core = int(np.argmax(spectra[0]))
+    for now in range(1, len(t)):
+        level = levels[now]
+        # A steady line appears within the first interval, and stays weak.
+        start = np.where(level > _SATURATED, levels[0], levels[1])
+        valleys = np.minimum.accumulate(np.where(np.arange(level.size) >= core, level, np.inf))
+        risen = (level - start > _RISE) & (level > levels[now - 1]) & (level > valleys + _VALLEY)
+        for bin in sorted(np.flatnonzero(risen), key=lambda bin: -level[bin]):
+            low, high = (core + round(share * (bin - core)) for share in _BETWEEN)
+            if bin - core < _LOWEST_BIN or level[bin] < level[max(bin - 3, 0) : bin + 4].max():
+                continue
+            first, middle = _rise_times(t, levels[: now + 1, bin])
+            before = levels[np.searchsorted(t, first, side="right") - 1, low : high + 1]
+            is_quiet = (
+                level[low : high + 1] - np.maximum(before, levels[min(1, now - 1), low : high + 1])
+            ).max() < _QUIET
+            # A power of time spends far longer on the second half of its rise.
+            if is_quiet and middle - first > 0.5 * (t[now] - middle):
+                rate = _RISE / 2 / (t[now] - middle)
+                onset = max(t[0], t[now] - (level[bin] - start[bin]) / rate)
+                return GrowingBand(int(bin), float(onset), float(rate), now)
+    return None

@@ -1,0 +1,156 @@
+import json
+import tracemalloc
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import cli, write
+from scipy.io import savemat
+
+from nisweep import InputError
+from nisweep.checks.check import check_file
+
+# An exact moving soliton at uneven times.
+T, X = np.array([0, 0.1, 0.3, 0.4, 0.8, 1]), np.arange(-48, 48) / 4
+U = np.exp(1j * (X / 2 + 3 * T[:, None] / 8)) / np.cosh(X - T[:, None] / 2)
+LABELLED = xr.DataArray(U, {"t": T, "x": X})
+LONG = np.column_stack([np.repeat(T, X.size), np.tile(X, T.size), U.real.ravel(), U.imag.ravel()])
+
+
+def checked(path, **names):
+    return check_file(path, names, {"beta": -0.5, "gamma": 1, "L": 24}, 0.01, Path())
+
+
+def hdf5(path, **arrays):
+    with h5py.File(path, "w") as file:
+        file.update(arrays)
+
+
+def matlab_73(path):
+    with h5py.File(path, "w", userblock_size=512) as file:
+        file.update({"x": X[:, None], "t": T[:, None]})
+        file["psi"] = np.rec.fromarrays([U.real.T, U.imag.T], names="real,imag")
+        for array in file.values():
+            array.attrs["MATLAB_class"] = np.bytes_("double")
+
+
+def netcdf_4(path):
+    with h5py.File(path, "w") as file:
+        file.update({"time": T, "x": X, "field": np.stack([U.real, U.imag], axis=-1)})
+        for dim, name in enumerate(("time", "x")):
+            file[name].make_scale(name)
+            file["field"].dims[dim].attach_scale(file[name])
+
+
+FORMS = {
+    "a.npz": lambda path: np.savez_compressed(path, u=U, x=X, t=T, V=0 * X, N=96),
+    "turned.npz": lambda path: np.savez(path, psi=U.T, x=X, times=T),
+    "fibre.mat": lambda path: savemat(path, {"AT": U, "Z": T, "t": X}),
+    "parts.h5": lambda path: hdf5(path, **{"run/u_re": U.real, "run/u_im": U.imag, "x": X, "t": T}),
+    "new.mat": matlab_73,
+    "new.nc": netcdf_4,
+    "old.nc": lambda path: xr.Dataset({"re": LABELLED.real.T, "im": LABELLED.imag.T}).to_netcdf(path, engine="scipy"),
+    "two.zarr": lambda path: LABELLED.to_dataset(name="u").to_zarr(path, zarr_format=2),
+    "three.zarr": lambda path: LABELLED.to_dataset(name="u").to_zarr(path, consolidated=False),
+    "long.csv": lambda path: np.savetxt(path, LONG[::-1], "%.9g", ",", header="t,x,real,imag"),
+    "long.txt": lambda path: np.savetxt(path, LONG),
+    "rows.txt": lambda path: np.savetxt(path, np.column_stack([T, U])),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("name", FORMS)
+def test_each_form_gives_the_exact_solution(tmp_path, name):
+    FORMS[name](tmp_path / name)
+    result = checked(tmp_path / name)
+    assert (result.faults, result.survey.t.tolist()) == ([], T.tolist())
+    assert result.error < 1e-3
+
+
+def test_a_bare_array_in_either_order_is_read_a_snapshot_at_a_time(tmp_path):
+    u = np.exp(-(np.linspace(-9, 9, 2**14) ** 2) + 1j * np.arange(150)[:, None])
+    for name, array in (("a.npy", u), ("b.npy", u.T)):
+        np.save(tmp_path / name, array)
+        tracemalloc.start()
+        result = check_file(tmp_path / name, {}, {}, 0.01, Path())
+        peak = tracemalloc.get_traced_memory()[1], tracemalloc.stop()
+        assert (result.faults, result.survey.t.size) == ([], 150)
+        assert peak[0] < u.nbytes / 4
+
+
+def test_candidates_are_listed_and_can_be_chosen(tmp_path):
+    np.savez(tmp_path / "a.npz", AT=U, AW=np.fft.fft(U), p=X, q=T)
+    with pytest.raises(InputError, match=r"AT \(6, 96\), AW \(6, 96\); choose one with --field"):
+        checked(tmp_path / "a.npz")
+    with pytest.raises(InputError, match="cannot tell the axes among p, q"):
+        checked(tmp_path / "a.npz", field="AT")
+    assert checked(tmp_path / "a.npz", field="AT", x="p").error < 1e-3
+
+
+def elsewhere(path, how):
+    hdf5(path.with_name("secret.h5"), u=U)
+    with h5py.File(path, "w") as file:
+        if how == "link":
+            file["u"] = h5py.ExternalLink("secret.h5", "u")
+        elif how == "raw":
+            file.create_dataset(
+                "u", U.shape, float, external=[(path.with_name("secret.h5"), 0, 9999)]
+            )
+        else:
+            layout = h5py.VirtualLayout(U.shape, complex)
+            layout[:] = h5py.VirtualSource(path.with_name("secret.h5"), "u", U.shape)
+            file.create_virtual_dataset("u", layout)
+
+
+def tampered(path, how):
+    FORMS["two.zarr"](path)
+    if how == "link":
+        (path / "u/0.0").rename(path.with_name("chunk"))
+        (path / "u/0.0").symlink_to(path.with_name("chunk"))
+    else:
+        layout = json.loads((path / "u/.zarray").read_text())
+        write(path / "u/.zarray", layout | {"filters": [{"id": "pickle"}]})
+
+
+def cut_short(path):
+    FORMS["a.npz"](path)
+    path.write_bytes(path.read_bytes()[:-200])
+
+
+@pytest.mark.parametrize(
+    ("name", "make", "message"),
+    [
+        ("a.npy", lambda p: np.save(p, np.array([[{}] * 20] * 3)), "plain numbers"),
+        ("a.npy", lambda p: np.save(p, X), "no array of snapshots"),
+        ("a.npy", lambda p: np.save(p, 0 * U), "first snapshot is zero"),
+        ("a.npy", lambda p: np.save(p, U[:, :9]), "16 points or more"),
+        ("a.npz", cut_short, "not a readable .npz"),
+        ("a.npz", lambda p: np.savez(p, u=U, x=X**3, t=T), "x: .* evenly spaced"),
+        ("a.npz", lambda p: np.savez(p, u=U, x=X, t=-T), "t: .* increase"),
+        ("a.mat", lambda p: p.write_text("MATLAB"), "not a readable .mat"),
+        ("a.h5", lambda p: elsewhere(p, "link"), "no array of snapshots"),
+        ("a.h5", lambda p: elsewhere(p, "raw"), "other files, which are never opened"),
+        ("a.h5", lambda p: elsewhere(p, "virtual"), "other files, which are never opened"),
+        ("a.zarr", lambda p: tampered(p, "link"), "is a link"),
+        ("a.zarr", lambda p: tampered(p, "pickle"), "'pickle' is never run"),
+        ("a.zarr", Path.mkdir, "no Zarr store"),
+        ("a.csv", lambda p: np.savetxt(p, LONG[1:]), "575 rows do not fill 6 t × 96 x"),
+        ("none.csv", lambda p: None, "no such file"),
+    ],
+)
+def test_bad_files_get_their_cause(tmp_path, name, make, message):
+    make(tmp_path / name)
+    with pytest.raises(InputError, match=f"{name}: .*{message}"):
+        checked(tmp_path / name)
+
+
+@pytest.mark.slow
+def test_the_command_s_status_json_and_picture(tmp_path):
+    FORMS["a.npz"](tmp_path / "a.npz")
+    write(tmp_path / "p.yaml", "beta: -0.25\ngamma: 1")
+    assert cli("check", "a.npz", cwd=tmp_path).stdout.startswith("No fault shows")
+    done = cli("check", "a.npz", "--problem", "p.yaml", "--json", "--plot", cwd=tmp_path, expect=1)
+    assert json.loads(done.stdout)["fitted"] == {"beta": -0.5}
+    assert (tmp_path / "a-check.png").stat().st_size > 5000
+    assert "no array 'v'" in cli("check", "a.npz", "--field", "v", cwd=tmp_path, expect=2).stderr
