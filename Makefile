@@ -4,8 +4,10 @@ RUN := PATH="$(CURDIR)/.venv/bin:$$PATH"
 INSTALL := .venv/bin/python -m pip install --quiet --no-compile --constraint constraints.txt
 # pip would do this on one core. Some packages ship files that are not meant to compile.
 COMPILE := .venv/bin/python -m compileall -qq -j 0 -x /tests/ .venv/lib nisweep || true
+PYTEST := $(RUN) pytest --numprocesses auto --maxprocesses 4
+SEED ?= 5000
 
-.PHONY: quick paper install test lint bench bench-sweeps reference
+.PHONY: quick paper install test test-slow lint score mutation bench bench-sweeps reference
 
 quick: install
 	$(RUN) nisweep paper --preset quick
@@ -22,7 +24,21 @@ install: .venv/installed
 	touch $@
 
 test: install
-	$(RUN) pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(PYTEST) -m "not slow"
+
+# Real processes, the whole workflow, and the longest runs.
+test-slow: install
+	$(PYTEST) -m slow --dist loadfile
+
+# The advice and check on random problems, from SEED on.
+score: install
+	$(RUN) PYTHONPATH=tests python tests/scores/advice.py $(SEED) 42
+	$(RUN) PYTHONPATH=tests python tests/scores/check.py $(SEED) 64
+
+mutation: install
+	$(INSTALL) --editable '.[mutation]'
+	rm -rf .mutation
+	$(RUN) python tests/scores/mutation.py $(SEED) 100
 
 lint: install
 	$(RUN) ruff check .

@@ -5,6 +5,11 @@
 # A target is a section (standing), a figure (fig03), a table (table1), claims, report, or the name
 # of a sweep listed in the config.
 
+from nisweep.pipeline import forks
+
+if workflow.is_main_process and not workflow.dryrun:
+    forks.start()  # first, so that its imports run beside these
+
 from nisweep.pipeline import shared_cluster
 from nisweep.pipeline.blueprint import read_blueprint
 

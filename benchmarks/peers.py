@@ -47,7 +47,7 @@ def splu_loop(u0: np.ndarray, dx: float, dt: float) -> Solver:
 
 
 @numba.njit(fastmath=True)
-def _rotate(u: np.ndarray, gamma_dt: float) -> None:
+def rotate(u: np.ndarray, gamma_dt: float) -> None:
     for m in range(u.size):
         angle = gamma_dt * (u[m].real ** 2 + u[m].imag ** 2)
         u[m] *= complex(np.cos(angle), np.sin(angle))
@@ -63,11 +63,27 @@ def pyfftw_loop(u0: np.ndarray, dx: float, dt: float) -> Solver:
     def solve(steps: int) -> np.ndarray:
         u[:] = u0
         for _ in range(steps):
-            _rotate(u, 2 * dt)
+            rotate(u, 2 * dt)
             forward.execute()
             np.multiply(waves, multiplier, out=waves)
             backward.execute()
         return u.copy()
+
+    return solve
+
+
+def mkl_loop(u0: np.ndarray, dx: float, dt: float) -> Solver:
+    import mkl_fft
+
+    multiplier = _multiplier(u0.size, dx, dt)
+
+    def solve(steps: int) -> np.ndarray:
+        u, waves = u0.copy(), np.empty_like(u0)
+        for _ in range(steps):
+            rotate(u, 2 * dt)
+            np.multiply(mkl_fft.fft(u, out=waves), multiplier, out=waves)
+            mkl_fft.ifft(waves, out=u)
+        return u
 
     return solve
 
@@ -97,6 +113,7 @@ def installed() -> dict[str, Peer]:
     peers: dict[str, Peer] = {"numpy FFT loop": numpy_loop, "scipy splu loop": splu_loop}
     for name, module, peer in (
         ("pyFFTW + numba", "pyfftw", pyfftw_loop),
+        ("mkl_fft + numba", "mkl_fft", mkl_loop),
         ("OptiCommPy", "optic", opticommpy),
     ):
         if find_spec(module):

@@ -10,8 +10,11 @@ import nisweep
 from benchmarks import peers
 from benchmarks.timing import best_seconds, print_table
 from nisweep.problem.exact import breather
+from nisweep.problem.parameters import Parameters, validate
 from nisweep.schemes.compiled.jit import kernel
 from nisweep.schemes.compiled.lanes import WIDTH, fma, lane, splat
+from nisweep.schemes.engines import start
+from nisweep.tasks.common import scheme_of
 
 SIZES = (256, 1000, 1024, 4096, 65536)
 OURS: dict[str, dict[str, Any]] = {
@@ -30,6 +33,18 @@ def _step(N: int, spectral: bool) -> float:
 def _ours(N: int, steps: int, **options: Any) -> Any:
     dt = options.pop("dt", None) or _step(N, options.get("dispersion") == "spectral")
     return nisweep.simulate(N=N, dt=dt, t_end=steps * dt, **options)
+
+
+def bare_steps(**values: Any) -> peers.Solver:
+    """The stepper alone, with no diagnostics."""
+    scheme = scheme_of(validate(Parameters, {"task": "modes"} | values))
+    stepper = start(scheme, scheme.background.field, "numba")
+
+    def solve(steps: int) -> np.ndarray:
+        stepper.restart(scheme.background.field)
+        return stepper.advance(np.array([steps]))[0]
+
+    return solve
 
 
 def _check(name: str, peer: Any, N: int) -> None:
@@ -55,14 +70,18 @@ def against_peers() -> None:
         for name, options in OURS.items():
             # Long enough for the fixed number of diagnostics to weigh as in a real run.
             slow = "engine" in options
-            steps[name] = max((10**7 if slow else 10**8) // N, 1500 if slow else 10_000)
+            steps[name] = max((10**7 if slow else 10**8) // N, 300 if slow else 5000)
             contenders[name] = partial(_ours, N, steps[name], **options)
             _ours(N, 2, **options)
+        steps["bare CN steps"] = steps["nisweep CN"]
+        contenders["bare CN steps"] = partial(
+            bare_steps(N=N, dt=_step(N, False)), steps["nisweep CN"]
+        )
         for name, peer in installed.items():
             _check(name, peer, N)
             steps[name] = 5 * 10**6 // N
             contenders[name] = partial(peer(u0, 40 / N, _step(N, "splu" not in name)), steps[name])
-        for name, seconds in best_seconds(contenders, 7 if N < 10**4 else 2).items():
+        for name, seconds in best_seconds(contenders, 3 if N < 10**4 else 1).items():
             cost.setdefault(name, []).append(1e9 * seconds / steps[name] / N)
 
     sizes = [f"N = {N}" for N in SIZES]
@@ -72,6 +91,8 @@ def against_peers() -> None:
             ("nisweep CN", "scipy splu loop"),
             ("nisweep spectral", "OptiCommPy"),
             ("nisweep spectral", "pyFFTW + numba"),
+            ("nisweep spectral", "mkl_fft + numba"),
+            ("bare CN steps", "nisweep CN"),
             ("nisweep spectral, numpy engine", "numpy FFT loop"),
         ],
         "Across schemes": [
@@ -105,6 +126,12 @@ def variants() -> None:
         "Neumann walls": {"boundary": "neumann"},
         "a potential": {"potential": "0.1*exp(-x^2)", "dt": 0.03},
         "Strang splitting": {"splitting": "strang"},
+        "a saturable nonlinearity": {
+            "nonlinearity": "2*I/(1 + I/2)",
+            "initial": "stationary",
+            "omega": 1,
+        },
+        "loss": {"alpha": 1e-5},
         "a field that fills the domain": {"initial": "1 + 0*x", "beta": 1, "dt": 0.015},
         "tails below 1e-308, with noise": tails,
         "the same without noise": tails | {"noise": 0},
@@ -113,7 +140,7 @@ def variants() -> None:
     }
     runs = {name: {"N": 1024, "steps": 10**5} | case for name, case in cases.items()}
     contenders = {name: partial(_ours, **run) for name, run in runs.items()}
-    seconds = best_seconds(contenders | {"limit": partial(_multiply_adds, 10**7, 0.5)}, 5)
+    seconds = best_seconds(contenders | {"limit": partial(_multiply_adds, 10**7, 0.5)}, 3)
     cost = {name: 1e9 * seconds[name] / run["N"] / run["steps"] for name, run in runs.items()}
     cost["22 multiply-adds at the core's peak rate"] = 22e9 * seconds["limit"] / (6e7 * WIDTH)
     rows = ([name, value, value / cost["N = 1024"]] for name, value in cost.items())
@@ -129,9 +156,9 @@ def work_and_precision() -> None:
             for steps in (2**n for n in range(6, 17 if N < 2**14 else 14)):
                 call = partial(_ours, N, steps, dt=np.pi / 4 / steps, initial="2*sech(x)", noise=0)
                 options = {"dispersion": dispersion, "splitting": "strang", "samples": 1}
-                start = time.perf_counter()
+                began = time.perf_counter()
                 run = call(**options)
-                seconds = time.perf_counter() - start
+                seconds = time.perf_counter() - began
                 error = np.abs(run.u.values - breather(run.x.values, np.pi / 4)).max()
                 runs[dispersion].append((seconds, error, N, steps))
     rows = []

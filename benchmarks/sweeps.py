@@ -1,6 +1,7 @@
-"""`python -m benchmarks.sweeps`: what a sweep costs beyond its points. Start-up is excluded."""
+"""`python -m benchmarks.sweeps [workers points parts]`: what a sweep costs beyond its points."""
 
 import resource
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -8,6 +9,7 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import psutil
 
@@ -74,6 +76,19 @@ def short_points() -> None:
     print_table("Short points on one worker", ["points", *header], rows)
 
 
+def one_point_parts() -> None:
+    """The driver's work for each part, as for points of 2 s, which each make one."""
+    count, point = 1000, {"C": 0.9, "t_end": 5}
+    with _warm_client(1) as client, mock.patch("nisweep.sweep.batch._MOST_POINTS", 1):
+        _, cpu, _ = _run(point | {"seed": range(count)}, client)
+    print_table(
+        "Parts of one point",
+        ["driver's CPU, ms a part", "workers at saturation, for points of 2 s"],
+        [[1e3 * cpu / count, round(2 * count / cpu)]],
+    )
+
+
 if __name__ == "__main__":
-    two_workers()
-    short_points()
+    parts = {"workers": two_workers, "points": short_points, "parts": one_point_parts}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -4,15 +4,18 @@ import csv
 import json
 import re
 import sys
-from collections import Counter
+import textwrap
 from collections.abc import Iterable
+from itertools import pairwise
 from pathlib import Path
 from typing import Literal, get_args, get_origin
 
 from pydantic import BaseModel
 
 from nisweep import limits
+from nisweep.paper.claim import headline
 from nisweep.pipeline.config import Config
+from nisweep.pipeline.places import PUBLISHED_VERDICTS
 from nisweep.problem.parameters import Parameters
 from nisweep.sweep.settings import ClusterSettings, Jobqueue
 from nisweep.tasks.methods import SEAL, numerical_digest
@@ -36,36 +39,39 @@ def _fields(model: type[BaseModel], prefix: str = "") -> list[list[object]]:
             choices
         )
         shown = isinstance(field.default, str | int | float)
-        rows.append([f"`{prefix}{name}`", f"`{field.default}`".lower() if shown else "", meaning])
+        rows.append(
+            [
+                f"`{prefix}{name}`",
+                f"`{field.default}`".replace("True", "true").replace("False", "false")
+                if shown
+                else "",
+                meaning,
+            ]
+        )
     return rows
 
 
-def _scorecard(file: Path) -> dict[str, str]:
-    with file.open(encoding="utf-8") as lines:
-        claims = list(csv.DictReader(lines))
-
-    def numbers(claim: dict[str, str]) -> list[str]:
+def _scorecard(claims: list[dict[str, str]]) -> dict[str, str]:
+    def row(claim: dict[str, str]) -> list[str]:
         sign = {"at least": "≥ ", "at most": "≤ "}.get(claim["test"], "")
         paper, computed, tolerance = (
             float(claim[k] or "nan") for k in ("paper", "computed", "tolerance")
         )
-        return [f"{sign}{paper:.5g}", f"{computed:.5g}", f"{tolerance:.2g}" if tolerance else ""]
+        numbers = claim["range"] or f"{computed:.5g}", f"{tolerance:.2g}" if tolerance else ""
+        return [claim["statement"], f"{sign}{paper:.5g}", *numbers]
 
-    differing = [claim for claim in claims if claim["verdict"] == "differs"]
-    differences = []
-    for index, claim in enumerate(differing):
-        repeated = index and claim["finding"] == differing[index - 1]["finding"]
-        finding = "As above." if repeated else claim["finding"]
-        differences.append([claim["statement"], *numbers(claim), finding])
-    counts = Counter(claim["verdict"] for claim in claims)
-    header = ["claim", "paper", "computed", "tolerance"]
+    def explained(*outcomes: str) -> str:
+        chosen = [claim for claim in claims if claim["outcome"] in outcomes]
+        findings = [claim["finding"] for claim in chosen]
+        shown = ("As above." if f and f == last else f for last, f in pairwise(["", *findings]))
+        rows = ([*row(claim), finding] for claim, finding in zip(chosen, shown, strict=True))
+        return _table(["claim", "paper", "computed", "tolerance", "finding"], rows)
+
     return {
-        "counts": f"Of {len(claims)} claims, {counts['reproduced']} are reproduced, "
-        f"{counts['differs']} differ and {counts['not run']} are not run.\n",
-        "differences": _table([*header, "finding"], differences),
-        "reproduced": _table(
-            header, ([c["statement"], *numbers(c)] for c in claims if c["verdict"] == "reproduced")
-        ),
+        "counts": textwrap.fill(headline(claims), 100) + "\n",
+        "substance": explained("differs"),
+        "sensitive": explained("sensitive"),
+        "digits": explained("last digit"),
     }
 
 
@@ -97,10 +103,16 @@ def generated(claims: Path | None = None) -> dict[Path, str]:
             "limits": _table(["input", "at most"], bounds),
         },
         "config/README.md": {"config": _table(header, settings)},
-        "docs/reproduction.md": _scorecard(claims) if claims else {},
     }
+    files = {}
+    if claims:
+        rows = list(csv.DictReader(claims.read_text(encoding="utf-8").splitlines()))
+        pages["docs/reproduction.md"] = scorecard = _scorecard(rows)
+        pages["README.md"] = {"counts": scorecard["counts"]}
+        verdicts = {row["id"]: row["outcome"] for row in rows}
+        files[PUBLISHED_VERDICTS] = json.dumps(verdicts, indent=0) + "\n"
     schema = json.dumps(Config.model_json_schema(), indent=2) + "\n"
-    files = {ROOT / page: _filled(ROOT / page, blocks) for page, blocks in pages.items()}
+    files |= {ROOT / page: _filled(ROOT / page, blocks) for page, blocks in pages.items()}
     seal = json.dumps({task: numerical_digest(task) for task in TASKS}, indent=2) + "\n"
     return files | {ROOT / "workflow/schemas/config.schema.json": schema, SEAL: seal}
 

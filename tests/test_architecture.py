@@ -11,9 +11,8 @@ HEAVY = {"dask", "distributed", "zarr", "snakemake", "matplotlib"}
 
 def imports(layer):
     for file in (ROOT / "nisweep" / layer).rglob("*.py"):
-        if file.name != "__main__.py":
-            text = file.read_text(encoding="utf-8")
-            yield from re.findall(r"^\s*(?:from|import) (?:nisweep\.)?(\w+)", text, re.MULTILINE)
+        text = file.read_text(encoding="utf-8")
+        yield from re.findall(r"^\s*(?:from|import) (?:nisweep\.)?(\w+)", text, re.MULTILINE)
 
 
 def test_no_layer_imports_a_later_one():

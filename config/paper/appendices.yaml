@@ -17,8 +17,14 @@ appendix_birth:
     - {start: 1.012, stop: 1.0122, step: 2e-6}
     - {start: 1.01285, stop: 1.013, step: 2e-6}
     - {start: 1.0137, stop: 1.0138, step: 2e-6}
-    - {start: 1.0161, stop: 1.017, step: 1e-5}
+    - {start: 1.0122, stop: 1.0161, step: 2e-5}
+    - {start: 1.0161, stop: 1.0175, step: 1e-5}
     - 1.023
+  quick:
+    C:
+      - {start: 1.012, stop: 1.0122, step: 2e-6}
+      - {start: 1.01285, stop: 1.013, step: 2e-6}
+      - {start: 1.0161, stop: 1.017, step: 1e-5}
 
 appendix_breather:
   task: phase

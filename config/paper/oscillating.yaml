@@ -18,15 +18,16 @@ pulse_trapped:
 pulse_generic: {<<: *search, initial: 2.5*sech(x)*exp(-1.2*(x/4)^4), L: 15}
 pulse_radiating: {<<: *search, initial: sech(x)*(1 + 0.2*(1 - 2*x*tanh(x)))}
 
-pulse_pedestal_long:
-  initial: *pedestal
-  L: 20
-  N: 512
-  C: [0.226, 0.265]
-  seed: {start: 0, stop: 7, step: 1}
+# Every step here rounds to the printed one.
+pulse_pedestal_226:
+  <<: &long {initial: *pedestal, L: 20, N: 512, seed: [0, 1], samples: 500, fields: false}
+  C: {start: 0.2256, stop: 0.2264, step: 0.0002}
   t_end: 50000
-  samples: 500
-  fields: false
+  quick: {seed: [0], C: [0.226]}
+pulse_pedestal_265:
+  <<: *long
+  C: {start: 0.2646, stop: 0.2654, step: 0.0002}
+  t_end: 20000
   quick: {seed: [0], C: [0.265]}
 pulse_trapped_swing:
   {initial: *trapped, potential: *well, C: 0.1, t_end: 100, samples: 4000, fields: false}

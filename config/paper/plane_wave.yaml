@@ -28,5 +28,6 @@ plane_defocusing:
   t_end: 100
 plane_defocusing_theory: {<<: *defocusing, task: modes, theory: von-neumann}
 
-# These end before the physical instability has changed the wave.
-plane_focusing: {initial: plane-wave, C: [0.25, 0.5, 1, 2, 5, 10], t_end: 15, fields: false}
+# A run would have to end before the physical instability sets in, too soon to see a weak mode.
+plane_focusing:
+  {task: modes, theory: discrete, initial: plane-wave, N: 256, C: [0.25, 0.5, 1, 2, 5, 10], fields: false}

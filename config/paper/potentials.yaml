@@ -3,6 +3,7 @@ lattice_runs:
   C: {start: 1, stop: 1.2, step: 0.01}
   t_end: 2000
   stop_amplification: 1e7
+lattice_late: {<<: *lattice, C: 1.2, seed: [0, 1, 2, 3], t_end: 2000, fields: false}
 lattice_theory:
   <<: *lattice
   task: modes

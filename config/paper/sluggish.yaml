@@ -4,11 +4,13 @@ sluggish_long:
   seed: {start: 0, stop: 7, step: 1}
   t_end: 50000
   samples: 2000
+  probe: 81  # the last harmonic
   fields: false
   quick: {seed: [0], C: [0.373, 0.378]}
-sluggish_soliton: {C: [1.05, 1.1], t_end: 2000, samples: 400, stop_amplification: 1e5, fields: false}
+sluggish_soliton:
+  {probe: 81, C: [1.05, 1.1], t_end: 2000, samples: 400, stop_amplification: 1e5, fields: false}
 sluggish_faster:
-  {<<: *bell, C: [0.45], t_end: 5000, samples: 1000, stop_amplification: 1e5, fields: false}
+  {<<: *bell, probe: 81, C: [0.45], t_end: 5000, samples: 1000, stop_amplification: 1e5, fields: false}
 sluggish_snapshot: {<<: *bell, C: 0.4, t_end: 50000, stop_amplification: 1e4}
 
 sluggish_turning:
@@ -21,6 +23,9 @@ sluggish_turning_fine:
   N: [4096]
   C: {start: 0.34, stop: 0.44, step: 0.01}
   quick: {C: [0.34]}
+sluggish_monotonic:
+  {<<: *turning, C: {start: 0.4, stop: 0.5, step: 0.0025}, quick: {C: [0.4, 0.45]}}
+sluggish_focusing: {<<: *turning, gamma: 1, omega: 5, C: [0.21, 0.22, 0.23]}
 
 gaussian_modes:
   <<: &gaussian {task: modes, initial: stationary, omega: 1, potential: exp(-0.3*x^2)}

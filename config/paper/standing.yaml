@@ -1,7 +1,14 @@
 standing_snapshots: {C: 1.05, t_end: [800, 1000, 1100]}
 standing_ripple: {C: 1.05, N: 512, t_end: 1500}
 standing_drift:
-  {C: [1.05, 1.2], seed: {start: 0, stop: 7, step: 1}, t_end: 2000, samples: 400, fields: false}
+  {C: [1.05, 1.2], seed: {start: 0, stop: 7, step: 1}, t_end: 4000, samples: 800, fields: false}
+standing_placed:
+  constants: {place: [-10, 10]}
+  initial: sech(mod(x - place + 20, 40) - 20)
+  C: 1.2
+  seed: {start: 0, stop: 7, step: 1}
+  t_end: 400
+  fields: false
 
 standing_growth:
   C: {start: 1, stop: 1.4, step: 0.025}

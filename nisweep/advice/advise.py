@@ -57,7 +57,7 @@ def _problem(values: Mapping[str, Any], folder: Path, solver: Solver | None) -> 
         if step and str(error).startswith("dt:"):
             raise InputError(str(error).replace("dt:", "t_end:", 1)) from None
         raise
-    if not background(p).natural_rate * (p.t_end or 0) < limits.STEPS:
+    if not solver and not background(p).natural_rate * (p.t_end or 0) < limits.STEPS:
         raise InputError(f"t_end: following this field would take over {limits.STEPS:.0e} steps")
     if not step:
         scheme_of(p)
@@ -107,6 +107,8 @@ def advise_on(
     values = {name: value for name, value in given.items() if value is not None}
     solver = None if function is None else Solver(function)
     p, names_step = _problem(values, folder, solver), bool({"C", "dt"} & set(values))
+    if solver:
+        solver.starts_real = not background(p).field.imag.any()
     seeds = [p.seed + 1 + n for n in range(1 if solver else options.seeds)]
     dt, scheme = p.time_step if names_step else None, ("dispersion", "splitting")
     asked = {"dt": dt, "N": p.N, "L": p.L, "t_end": p.t_end, "compare": p.compare, "noise": p.noise}

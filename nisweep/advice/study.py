@@ -69,7 +69,7 @@ class Study:
         doubt = reference.uncertainty if reference.uncertainty > tolerance / 2 else 0
         if doubt:
             shares = {
-                name: max(v, np.max(reference.doubts.get(name, 0)) * (name != "dt"))
+                name: max(v, 0 if name == "dt" else np.max(reference.doubts.get(name, 0)))
                 for name, v in shares.items()
             }
             found["reason"] = _no_convergence(lab, reference)

@@ -12,6 +12,7 @@ from nisweep.measure.norm_drift import norm_drift
 from nisweep.measure.resonance import FLOOR, Line, narrow_lines, unexplained
 from nisweep.measure.shapes import peak_position
 
+_WALL = "reaches a wall"
 REMEDIES = {
     "unstable": "Take a step below the threshold; a finer grid makes it worse.",
     "resonance": "Take a smaller step: the lines move outward and fade.",
@@ -80,22 +81,18 @@ def resonance(survey: Survey, lines: list[Line]) -> Finding:
 
 
 def _domain(survey: Survey, rows: int, tolerance: float) -> Finding | None:
-    for dim, (density, axis) in enumerate(zip(survey.densities, survey.grid.axes, strict=True)):
-        if rows and (met := meeting(density[:rows], tolerance, survey.has_walls)):
-            place = place_of(survey, survey.field(met.snapshot))
-            place[dim] = survey.origin[dim] + axis.L * ((met.cell + 0.5) / density.shape[1] - 0.5)
-            evidence = "the field " + (
-                "reaches a wall" if met.at_wall else "meets itself round the period"
-            )
-            return Finding(
-                "small-domain",
-                survey.t[met.snapshot],
-                place,
-                None,
-                evidence,
-                REMEDIES["small-domain"],
-            )
-    return None
+    meetings = (
+        meeting(density[:rows], tolerance, survey.has_walls) for density in survey.densities
+    )
+    if not (found := [(met, dim) for dim, met in enumerate(meetings) if met]):
+        return None
+    met, dim = min(found)
+    place, cells = place_of(survey, survey.field(met.snapshot)), survey.densities[dim].shape[1]
+    place[dim] = survey.origin[dim] + survey.grid.axes[dim].L * ((met.cell + 0.5) / cells - 0.5)
+    evidence = "the field " + (_WALL if met.at_wall else "meets itself round the period")
+    return Finding(
+        "small-domain", survey.t[met.snapshot], place, None, evidence, REMEDIES["small-domain"]
+    )
 
 
 def _drift(survey: Survey, rows: int, alpha: float | None, tolerance: float) -> Finding | None:
@@ -132,7 +129,10 @@ def findings(survey: Survey, alpha: float | None, tolerance: float) -> tuple[lis
     lines = unexplained(candidate_lines(survey), survey.k, survey.highest_level, survey.first_level)
     lined = resonance(survey, lines) if lines and not (unstable or coarse) else None
     clean = int(np.searchsorted(survey.t, coarse.onset)) if coarse else rows
-    # The lines' own waves fill the domain, and are not the pulse meeting itself.
-    domain = _domain(survey, clean, max(tolerance, 3 * lines[0].level if lined else 0))
+    # A step that large sheds waves of its own, which are not the pulse meeting itself.
+    shed = 10 * tolerance if unstable else 3 * lines[0].level if lined else 0
+    domain = _domain(survey, clean, max(tolerance, shed)) if clean else None
+    if domain and domain.evidence.endswith(_WALL):
+        coarse = None  # a wall that the transform does not know of makes a kink
     found = unstable, lined, coarse, domain, _drift(survey, rows, alpha, tolerance)
     return [finding for finding in found if finding], rows

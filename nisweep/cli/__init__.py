@@ -1,7 +1,7 @@
 """The `nisweep` command. Each command imports what it needs, so that `--help` is instant."""
 
 from nisweep.cli.commands import app
-from nisweep.cli.guard import guarded
+from nisweep.guard import guarded
 
 
 def main() -> None:

@@ -2,7 +2,6 @@
 
 import numpy as np
 import xarray as xr
-from scipy.signal import find_peaks
 
 _APART = 1 / 25  # of k_max: closer maxima are one peak and its shoulder
 _TOP_SKIRT = 1 / 12  # the same for the highest peak, which is much the broadest
@@ -12,6 +11,8 @@ _PROMINENCE = 0.2  # decades
 def _one_side(spectrum: xr.DataArray, count: int) -> xr.Dataset:
     """Peaks are recognised in the mean over seeds, where the ripple on their skirts averages out.
     Each seed then has its own maximum near each of them."""
+    from scipy.signal import find_peaks  # slow to import, and the Snakefile imports this module
+
     level = np.log10(spectrum.transpose("seed", "k").values).mean(axis=0)
     apart = max(3, int(_APART * 2 * level.size))
     tops = find_peaks(level, distance=apart, prominence=_PROMINENCE)[0]

@@ -11,7 +11,7 @@ from scipy import ndimage
 from nisweep.problem.grid import Grid
 
 FLOOR = 1e-9  # of the spectrum's peak: ten times the usual noise
-_FAR_ABOVE = 30
+_FAR_ABOVE = 20
 
 
 class Line(NamedTuple):

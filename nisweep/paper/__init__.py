@@ -18,6 +18,8 @@ SECTION_NAMES = (
     "oscillating",
     "appendices",
     "extensions",
+    "open_questions",
+    "two_dimensions",
 )
 
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from nisweep.paper.claim import DIGITS, Claim
+from nisweep.paper.claim import DIGITS, Claim, at_most
 from nisweep.paper.panels import Panels, curve, headroom
 from nisweep.paper.section import Section
-from nisweep.paper.stored import Stored, first_where, is_real, mismatch
+from nisweep.paper.stored import Stored, first_where, from_where_always, is_real, mismatch
 from nisweep.plots.style import COLOURS, GUIDE, line, marks, trace
 from nisweep.problem import exact
 from nisweep.theory import wkb
@@ -164,6 +164,7 @@ def boundaries(walls: xr.Dataset) -> Iterator[Claim]:
             0.03,
             "the accuracy asked of the periodic rate",
             lambda b=boundary: mismatch(rate.sel(boundary=b), rate.sel(boundary="periodic")),
+            group="walls",
         )
 
 
@@ -199,7 +200,13 @@ def semiclassical(quantisation: xr.Dataset) -> Iterator[Claim]:
     for D, (index, gap) in _BIRTHS.items():
         n = data["index"].sel(D=D)
         yield Claim(
-            f"wkb-index-{D}", f"WKB index at D = {D}", index, 0.005, DIGITS, lambda n=n: n[0]
+            f"wkb-index-{D}",
+            f"WKB index at D = {D}",
+            index,
+            0.005,
+            DIGITS,
+            lambda n=n: n[0],
+            group="wkb-indices",
         )
         yield Claim(
             f"wkb-gap-{D}",
@@ -208,6 +215,7 @@ def semiclassical(quantisation: xr.Dataset) -> Iterator[Claim]:
             0.005,
             DIGITS,
             lambda n=n: n[0] - n[1],
+            group="wkb-indices",
         )
 
 
@@ -219,10 +227,11 @@ def first(first_mode: xr.Dataset) -> Iterator[Claim]:
             f"D at which the first real mode is {event}",
             paper,
             6e-7,
-            "the printed digits and our step in D",
+            DIGITS + ", and our step in D",
             lambda event=event: first_mode[event],
             finding="The mode exists at D = 1.6e-5 and is gone at 1.7e-5, as a search in steps "
             "of 1e-6 would report. Our finer steps put both of its ends lower.",
+            group="birth-first",
         )
 
 
@@ -237,10 +246,17 @@ def dominant(birth: xr.Dataset) -> Iterator[Claim]:
     spacing = 5e-6, "two of our steps in D, and the printed digit"
     yield Claim(
         f"birth-{first_birth}",
-        "D at which a real mode is born, after which there always is one",
+        "D at which a lasting real mode is born",
         first_birth,
         *spacing,
         lambda: first_where((near(first_birth) > 0).sum("rank").diff("D") > 0, "D"),
+    )
+    count = (real_growth > 0).sum("rank")
+    yield at_most(
+        "birth-always",
+        "From there on there always is one: values of D up to 0.0175 without a real mode",
+        0,
+        lambda: (count.sel(D=slice(first_birth + spacing[0], None)) == 0).sum(),
     )
     for D in takeovers:
         yield Claim(
@@ -249,6 +265,33 @@ def dominant(birth: xr.Dataset) -> Iterator[Claim]:
             D,
             *spacing,
             lambda D=D: near(D).max("rank").idxmin("D"),
+            group="birth-takeovers",
+        )
+    yield Claim(
+        "birth-0.0162",
+        "D from which there always are two real modes",
+        0.0162,
+        6e-5,
+        DIGITS + ", and our step in D",
+        lambda: from_where_always(count >= 2, "D"),
+    )
+
+    def crossing(number: int) -> float:
+        """The two largest cross where their gap has a minimum."""
+        pair = real_growth.sel(D=slice(float(from_where_always(count >= 2, "D")), 0.0175))
+        gap = np.diff(np.sort(pair.transpose("D", "rank").values)[:, -2:])[:, 0]
+        minima = pair.D.values[1:-1][(gap[1:-1] < gap[:-2]) & (gap[1:-1] < gap[2:])]
+        return float(minima[number]) if minima.size > number else np.nan
+
+    for number, D in enumerate((0.01635, 0.01725)):
+        yield Claim(
+            f"birth-crossing-{D}",
+            f"D at which their rates cross for the {['first', 'second'][number]} time",
+            D,
+            3.5e-5,
+            "given to the nearest 0.00005, and our step in D",
+            lambda number=number: crossing(number),
+            group="birth-crossings",
         )
 
     def largest(D: float) -> np.ndarray:
@@ -264,6 +307,7 @@ def dominant(birth: xr.Dataset) -> Iterator[Claim]:
             lambda place=place: largest(0.017)[place],
             finding="This eigenvalue has just left a collision, and still rises steeply with D "
             "(Figure 21c), so a small shift in D would account for it.",
+            group="birth-pair",
         )
     yield Claim(
         "birth-double",

@@ -1,17 +1,18 @@
 """Results that are not in the paper, and so make no claims on it."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from nisweep.paper.panels import RATE, STEP, Panels, curve, headroom
+from nisweep.paper.panels import RATE, STEP, Panels, curve, headroom, span
 from nisweep.paper.section import Section
-from nisweep.paper.stored import Stored
+from nisweep.paper.stored import Stored, first_where
 from nisweep.plots.style import line, marks
 
-section = Section("Extensions")
+section = Section("Extensions: theories, and slow solitons")
 
 _HOLDS = 0.2  # a theory holds where it is within this share of the simulated rate
 
@@ -109,3 +110,17 @@ def ext02(panels: Panels, transition: xr.Dataset) -> None:
         style = {"linestyle": "none", "markerfacecolor": "white", "markeredgecolor": "black"}
         panels[0].plot(columns, rows, marker=marker, label=f"{name} theory holds", **style)
     panels[0].figure.legend(loc="outside lower center", ncols=2)
+
+
+@section.findings
+def of_theories(in_motion: xr.Dataset, transition: xr.Dataset) -> Iterator[str]:
+    ratio = in_motion.predicted.sel(C_fine=in_motion.C) / in_motion.simulated.where(
+        in_motion.simulated > 0
+    )
+    yield (
+        f"For the moving soliton, the paper's box model gives {span(ratio.sel(theory='box'), 1)} "
+        f"times the simulated rate. With the true profile, its equations give "
+        f"{span(ratio.sel(theory='envelope'))} times (Figure E1)."
+    )
+    fails = first_where(~transition.standing_holds, "S").where(transition.standing_holds.sel(S=0))
+    yield f"The standing soliton's theory is 20% off from speeds of {span(fails, 3)} (Figure E2)."

@@ -71,7 +71,13 @@ def peaks(moving_peaks: Stored) -> xr.Dataset:
 @section.reduction
 def rates(moving_rates: Stored, moving_box: Stored) -> xr.Dataset:
     rate = moving_rates.points.growth_rate.mean("seed")
-    return xr.Dataset({"rate": rate, "box": moving_box.points.growth_rate.reindex_like(rate)})
+    return xr.Dataset(
+        {
+            "rate": rate,
+            "delay": delay_or_end(moving_rates.points).mean("seed"),
+            "box": moving_box.points.growth_rate.reindex_like(rate),
+        }
+    )
 
 
 @section.reduction
@@ -80,11 +86,13 @@ def lengths(moving_lengths: Stored) -> xr.Dataset:
 
 
 @section.reduction
-def speeds(moving_speeds: Stored, moving_speeds_box: Stored) -> xr.Dataset:
+def speeds(
+    moving_speeds: Stored, moving_speeds_box: Stored, moving_speeds_seen: Stored
+) -> xr.Dataset:
     return moving_speeds_box.series[["K0", "pair_growth"]].assign(
         K=moving_speeds.points.S_used / 2,
         rate=moving_speeds.points.growth_rate,
-        spectrum=moving_speeds.fields().spectrum,
+        spectrum=moving_speeds_seen.fields().spectrum,
     )
 
 
@@ -100,7 +108,7 @@ def delays(moving_delays: Stored) -> xr.Dataset:
 @section.table
 def table2(peaks: xr.Dataset) -> pd.DataFrame:
     """Wavenumbers of the three strongest unstable peaks on each side for S = 1.885, outermost
-    first: the mean over seeds."""
+    first: the mean over eight seeds, at t = 1500."""
     table = peaks.k.mean("seed", skipna=False).to_series().unstack(["side", "peak"]).round(1)
     table.columns = [f"k{'+' if side > 0 else '-'} {peak}" for side, peak in table.columns]
     return table.reset_index()
@@ -168,17 +176,17 @@ def fig16(panels: Panels, box: xr.Dataset, peaks: xr.Dataset) -> None:
 @section.figure(columns=2, height=4.2)
 def fig17(panels: Panels, speeds: xr.Dataset) -> None:
     """Five speeds at C = 1.25 and N = 2048, shifted apart: the box model's growth rate, and the
-    simulated spectrum after a millionfold growth. Slow solitons put a broad pedestal under the
-    peaks, as the standing one does."""
+    simulated spectrum at t = 800, whose heights show the rate. Slow solitons put a broad pedestal
+    under the peaks, as the standing one does."""
     for index in range(speeds.sizes["S"]):
         data = speeds.isel(S=index)
         label = f"$K = {data.K:.2f}$"
         panels[0].plot(data.K0, data.pair_growth + 0.03 * index, label=label, **trace(index))
         right = data.spectrum.sel(k=slice(80, None))
-        curve(panels[1], np.log10(right) + 7 * index, **trace(index))
+        curve(panels[1], np.log10(right) + 5 * index, **trace(index))
     panels[0].set(xlabel="$K_0$", ylabel=f"{RATE}, shifted by 0.03", xlim=(80, 161), title="box")
     panels[1].set(
-        xlabel="$k$", ylabel=rf"$\log_{{10}}${SPECTRUM}, shifted by 7", title="simulation"
+        xlabel="$k$", ylabel=rf"$\log_{{10}}${SPECTRUM}, shifted by 5", title="simulation"
     )
     panels[0].figure.legend(loc="outside lower center", ncols=5)
 
@@ -210,6 +218,9 @@ def second_table(peaks: xr.Dataset) -> Iterator[Claim]:
                 "one grid spacing in k and the printed digit",
                 lambda place=place: peaks.k.sel(place),
                 "over seeds",
+                "By t = 1500 the strongest peaks have mixed, and their product outgrows this one "
+                "or takes its rank.",
+                "Table 2",
             )
 
 
@@ -265,12 +276,20 @@ def with_step(rates: xr.Dataset) -> Iterator[Claim]:
             f"Unstable at C = {C}, below the standing soliton's threshold: growth rate",
             1e-5,
             lambda C=C: rates.rate.sel(C=C),
+            group="moving-unstable",
         )
     yield at_least(
+        "moving-delay-0.5",
+        "At C = 0.5 it takes several thousand time units to show: delay",
+        2000,
+        lambda: rates.delay.sel(C=0.5),
+    )
+    yield at_least(
         "moving-weaker-with-C",
-        "Feature (v): the rate falls with C; smallest ratio between C = 0.5, 0.7, 1 and 1.5",
+        "Feature (v): the rate falls with C; smallest ratio between neighbouring C, 0.5 to 1.5",
         1,
-        lambda: np.exp(np.log(rates.rate.sel(C=[0.5, 0.7, 1, 1.5])).diff("C").min(skipna=False)),
+        lambda: np.exp(np.log(rates.rate).diff("C").min(skipna=False)),
+        "The trend holds, but the rate is a staircase in C, and level from 0.9 to 1.",
     )
     yield Claim(
         "moving-box-factor",
@@ -309,6 +328,13 @@ def with_speed(speeds: xr.Dataset) -> Iterator[Claim]:
         "Feature (v): a faster soliton is less unstable; rate at K = 2.04 over that at 0.94",
         1,
         lambda: speeds.rate.isel(S=-1) / speeds.rate.sel(S=1.885),
+    )
+    yield at_least(
+        "moving-first-rise",
+        "The rate first rises with K: the largest at any other speed, over that at K = 0.31",
+        1,
+        lambda: speeds.rate.isel(S=slice(1, None)).max() / speeds.rate.isel(S=0),
+        "That rise is the box model's. In simulation the slowest soliton is the most unstable.",
     )
 
 

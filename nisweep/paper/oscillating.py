@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from nisweep.measure import reductions
-from nisweep.paper.claim import DIGITS, Claim
+from nisweep.paper.claim import DIGITS, Claim, at_least
 from nisweep.paper.panels import Panels
 from nisweep.paper.section import Section
 from nisweep.paper.stored import Stored, delay_or_end
@@ -34,8 +34,11 @@ def practical(
 ) -> xr.Dataset:
     def edges(sweep: Stored) -> xr.Dataset:
         found = reductions.thresholds(sweep.points).squeeze("seed", drop=True)
+        points = sweep.points
+        near = (points.verdict == "unstable") & (1.04 * found.largest_stable >= points.C)
         return found[["first_unstable", "largest_stable"]].assign(
-            left_out=(found.under_resolved > 0).astype(float)
+            filled=points.mode_width.where(near).median("C") / sweep.given.get("L", 40),
+            left_out=(found.under_resolved > 0).astype(float),
         )
 
     sweeps = (pulse_pedestal, pulse_breather, pulse_trapped, pulse_generic, pulse_radiating)
@@ -43,12 +46,16 @@ def practical(
 
 
 @section.reduction
-def pedestal(pulse_pedestal_long: Stored) -> xr.Dataset:
-    runs = pulse_pedestal_long.series
-    gain = runs.amplitude / runs.amplitude.isel(sample=0)
-    by = xr.DataArray([20_000, 50_000], dims="by", coords={"by": [20_000, 50_000]})
-    decades = np.log10(gain.where(runs.t <= by + 1).max("sample"))
-    return xr.Dataset({"delay": delay_or_end(pulse_pedestal_long.points), "decades": decades})
+def pedestal(pulse_pedestal_226: Stored, pulse_pedestal_265: Stored) -> xr.Dataset:
+    def over_digits(sweep: Stored) -> xr.Dataset:
+        found = {
+            "delay": delay_or_end(sweep.points),
+            "decades": np.log10(sweep.points.amplification),
+        }
+        return xr.Dataset(found).stack(run=["C", "seed"]).drop_vars(["run", "C", "seed"])
+
+    both = map(over_digits, (pulse_pedestal_226, pulse_pedestal_265))
+    return xr.concat(both, "printed").assign_coords(printed=[0.226, 0.265])
 
 
 @section.reduction
@@ -61,7 +68,12 @@ def swing(pulse_trapped_swing: Stored) -> xr.Dataset:
 def practical_thresholds(practical: xr.Dataset) -> pd.DataFrame:
     """For each pulse and N, the first C at which error grows tenfold by t = 1000, and the largest
     at which it does not. A grid that does not resolve the pulse is left out."""
-    table = practical.to_dataframe(["pulse", "N"]).dropna(subset="left_out").reset_index()
+    table = (
+        practical.drop_vars("filled")
+        .to_dataframe(["pulse", "N"])
+        .dropna(subset="left_out")
+        .reset_index()
+    )
     return table.assign(left_out=table.left_out.map({0: "", 1: "under-resolved"}))
 
 
@@ -102,40 +114,50 @@ def scaling(practical: xr.Dataset) -> Iterator[Claim]:
             1,
             "halfway to the exponent 2",
             lambda pulse=pulse: exponent(pulse),
+            group="oscillating-scaling",
+        )
+    for pulse in list(_PULSES)[1:]:
+        yield at_least(
+            f"oscillating-sluggish-{pulse}",
+            f"Its mode is not localised, as for the pedestal ({pulse} pulse): share of the domain "
+            "that it fills, median over the unstable steps below the threshold or at it",
+            1 / 8,
+            lambda pulse=pulse: practical.filled.sel(pulse=pulse).median(),
+            group="oscillating-sluggish",
         )
 
 
 @section.claims
 def long_time(pedestal: xr.Dataset) -> Iterator[Claim]:
-    yield Claim(
+    yield at_least(
         "oscillating-delay-0.226",
-        "Pulse on a pedestal, C = 0.226: the delay exceeds 10,000; median over seeds",
+        "Pulse on a pedestal, C = 0.226: the delay exceeds 10,000; the least over its fourth digit",
         10_000,
-        0,
-        "a bound taken from the statement",
-        lambda: pedestal.delay.sel(C=0.226).median(),
-        "at least",
+        lambda: pedestal.delay.sel(printed=0.226).min(),
+        "The delay hangs on the fourth digit of C, which the paper does not print.",
     )
-    yield Claim(
-        "oscillating-delay-0.265",
-        "Pulse on a pedestal, C = 0.265: delay",
-        6000,
-        500,
-        "the printed digit",
-        lambda: pedestal.delay.sel(C=0.265),
-        "over seeds",
-    )
-    for C, by, paper in ((0.226, 50_000, 0.5), (0.265, 20_000, 1)):
-        yield Claim(
-            f"oscillating-growth-{C}",
-            f"Pulse on a pedestal, C = {C}: decades of growth by t = {by:,}",
-            paper,
+    statements = [
+        ("delay", 0.265, "delay", 6000, 500, "the printed digit"),
+        (
+            "growth",
+            0.226,
+            "decades of growth by t = 50,000",
+            0.5,
             0.25,
-            "given to the nearest half decade",
-            lambda C=C, by=by: pedestal.decades.sel(C=C, by=by),
-            "over seeds",
-            "The growth is over two decades more than printed, although the delays agree. A "
-            "separate plain FFT loop gives the same growth at C = 0.265. The cause is not known.",
+            "to the nearest half decade",
+        ),
+        ("growth", 0.265, "decades of growth by t = 20,000", 1, 0.25, "to the nearest half decade"),
+    ]
+    for name, C, quantity, paper, tolerance, reason in statements:
+        yield Claim(
+            f"oscillating-{name}-{C}",
+            f"Pulse on a pedestal, C = {C}: {quantity}",
+            paper,
+            tolerance,
+            reason,
+            lambda C=C, name=name: pedestal[name.replace("growth", "decades")].sel(printed=C),
+            "over digits",
+            "This hangs on the fourth digit of C, which the paper does not print.",
         )
 
 
@@ -149,6 +171,7 @@ def amplitude_range(swing: xr.Dataset) -> Iterator[Claim]:
             0.005,
             DIGITS,
             lambda name=name: swing[name],
-            finding="These are the extremes up to t = 100 of a swing that is only nearly "
-            "periodic. The paper does not say over what time it measured.",
+            finding="These are the extremes up to t = 100. The first minimum is already 1.066, so "
+            "the time of measuring does not explain it; the cause is not known.",
+            group="oscillating-swing",
         )

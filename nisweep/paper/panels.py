@@ -42,3 +42,9 @@ def headroom(axes: Any, share: float = 0.3) -> None:
     low, high = axes.get_ylim()
     log = axes.get_yscale() == "log"
     axes.set_ylim(low, high * np.power(high / low, share) if log else high + share * (high - low))
+
+
+def span(values: xr.DataArray, digits: int = 2) -> str:
+    """The range of those that are known, for a sentence."""
+    ends = (f"{float(end):.{digits}f}" for end in (values.min(), values.max()))
+    return " to ".join(dict.fromkeys(ends))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from nisweep.paper.claim import Claim, at_least, at_most
+from nisweep.paper.claim import Claim, at_most
 from nisweep.paper.panels import RATE, Panels, compare, curve, headroom
 from nisweep.paper.section import Section
 from nisweep.paper.stored import Stored, first_where
@@ -111,6 +111,7 @@ def thresholds(wave_thresholds: xr.Dataset) -> Iterator[Claim]:
             0.02,
             "an approximate formula; neighbouring waves resonate 1.6% apart in dt",
             lambda suffix=suffix: data[f"spectral{suffix}"],
+            group="plane-spectral",
         )
     yield Claim(
         "plane-defocusing-printed",
@@ -119,26 +120,19 @@ def thresholds(wave_thresholds: xr.Dataset) -> Iterator[Claim]:
         0.005,
         "the spacing of the steps tried",
         lambda: data.defocusing,
-        finding="An erratum: the formula has a γ too many for a wave of amplitude A/√γ.",
-    )
-    yield Claim(
-        "plane-defocusing-corrected",
-        "The same threshold, simulated, against 1/√(2βA²) from the paper's modified equation",
-        0.5**0.5,
-        0.005,
-        "the spacing of the steps tried",
-        lambda: data.defocusing,
+        finding="An erratum: the formula has a γ too many for a wave of amplitude A/√γ. "
+        "Without it, the formula gives 0.707.",
     )
     yield at_most(
         "plane-focusing",
-        "Crank–Nicolson, β < 0: steps up to C = 10 that are numerically unstable",
+        "Crank–Nicolson, β < 0: steps up to C = 10 at which the linearised scheme is unstable",
         0,
         lambda: data.focusing_unstable,
     )
 
 
 @section.claims
-def rates(wave_growth: xr.Dataset, step_phase: xr.Dataset) -> Iterator[Claim]:
+def rates(wave_growth: xr.Dataset) -> Iterator[Claim]:
     for dispersion in ("spectral", "crank-nicolson"):
         yield Claim(
             f"plane-rate-{dispersion}",
@@ -147,10 +141,5 @@ def rates(wave_growth: xr.Dataset, step_phase: xr.Dataset) -> Iterator[Claim]:
             0.1,
             "read from a figure; the grid samples narrow bands",
             lambda d=dispersion: wave_growth.simulated.sel(dispersion=d).max(),
+            group="plane-rate",
         )
-    yield at_least(
-        "plane-phase",
-        "Crank–Nicolson's phase stays short of the resonance: smallest 1 − |P|/π",
-        0,
-        lambda: 1 - step_phase.phase.sel(dispersion="crank-nicolson").max(),
-    )

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from nisweep.paper.claim import DIGITS, Claim
+from nisweep.paper.claim import DIGITS, Claim, at_most
 from nisweep.paper.panels import RATE, STEP, Panels, compare, curve, headroom
 from nisweep.paper.section import Section
 from nisweep.paper.stored import Stored, first_where, from_where_always
@@ -27,7 +27,9 @@ _WINDOW_MODES = {"A": 1.05, "B": 1.11, "C": 1.16}
 
 
 @section.reduction
-def lattice(lattice_runs: Stored, lattice_theory: Stored) -> xr.Dataset:
+def lattice(lattice_runs: Stored, lattice_theory: Stored, lattice_late: Stored) -> xr.Dataset:
+    late = lattice_late.series
+    whole = late.max_modulus > 0.7 * late.max_modulus.isel(sample=0)
     runs, theory = lattice_runs.points, lattice_theory.fields().rename(C="C_fine")
     unstable = (runs.verdict == "unstable").values
     changes = np.diff(unstable.astype(int), prepend=0, append=0)
@@ -35,6 +37,7 @@ def lattice(lattice_runs: Stored, lattice_theory: Stored) -> xr.Dataset:
     return xr.Dataset(
         {
             "rate": runs.growth_rate,
+            "strayed": abs(late.centre).where(whole).max(),
             "peak": runs.peak_position,
             "window_start": ("window", np.append(starts, [np.nan] * 3)[:3]),
             "window_end": ("window", np.append(ends, [np.nan] * 3)[:3]),
@@ -103,7 +106,13 @@ def windows(lattice: xr.Dataset) -> Iterator[Claim]:
     }
     for name, (event, paper, compute) in edges.items():
         yield Claim(
-            f"lattice-{name}", f"Lattice: C at which the {event}", paper, 0.005, DIGITS, compute
+            f"lattice-{name}",
+            f"Lattice: C at which the {event}",
+            paper,
+            0.005,
+            DIGITS,
+            compute,
+            group="lattice-windows",
         )
     for (name, C), place in zip(_WINDOW_MODES.items(), (1.5, 1.5, 0.5), strict=True):
         yield Claim(
@@ -113,7 +122,35 @@ def windows(lattice: xr.Dataset) -> Iterator[Claim]:
             0.125,
             "near a minimum: an eighth of the lattice's period",
             lambda C=C: lattice.peak.sel(C=C) / np.pi,
+            group="lattice-modes",
         )
+
+
+@section.claims
+def estimates(lattice: xr.Dataset) -> Iterator[Claim]:
+    outer, inner = (1 - np.interp(n * np.pi, lattice.x, lattice.internal) for n in (1.5, 0.5))
+    # The paper takes the share of the second derivative from the first window's lateness.
+    corrected = inner - (outer - 1 / lattice.window_start[0])
+    cases = {"outer": ("at 3π/2", 1.01, outer), "inner": ("at π/2", 1.11, inner)}
+    for name, (where, paper, depth) in (
+        cases | {"corrected": ("at π/2, corrected", 1.15, corrected)}
+    ).items():
+        yield Claim(
+            f"lattice-estimate-{name}",
+            f"Lattice: estimated threshold for a mode {where}",
+            paper,
+            0.005,
+            DIGITS,
+            lambda depth=depth: 1 / depth,
+            finding="The paper rounds γU² there to one digit before it divides.",
+            group="lattice-estimates",
+        )
+    yield at_most(
+        "lattice-no-drift",
+        "A potential keeps the soliton from drifting: furthest centre, at C = 1.2 to t = 2000",
+        np.pi / 2,
+        lambda: lattice.strayed,
+    )
 
 
 @section.claims
@@ -134,6 +171,7 @@ def first_table(bell: xr.Dataset) -> Iterator[Claim]:
                 DIGITS,
                 lambda name=name, omega=omega: bell[name].sel(omega=omega),
                 finding=_FINDINGS.get(name, ""),
+                group="Table 1",
             )
     for omega in (1, 2):
         yield Claim(
@@ -143,4 +181,14 @@ def first_table(bell: xr.Dataset) -> Iterator[Claim]:
             0.25,
             "a quarter of the soliton's width",
             lambda omega=omega: bell.peak_position.sel(omega=omega),
+            group="bell-centre",
+        )
+        yield Claim(
+            f"bell-saturation-{omega}",
+            f"At that threshold, ω = {omega}, the mode is large by t ~ 100: log₁₀ of the time",
+            2,
+            0.5,
+            "an order of magnitude is given to half a decade",
+            lambda omega=omega: np.log10(bell.saturation_time.sel(omega=omega)),
+            group="bell-saturation",
         )

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from nisweep.measure.growth import VISIBLE
 from nisweep.paper.claim import Claim, at_least, at_most
 from nisweep.paper.panels import RATE, STEP, Panels, curve, headroom, history, spectrum
 from nisweep.paper.section import Section
-from nisweep.paper.stored import Stored, delay_or_end, from_where_always, is_real, mismatch
+from nisweep.paper.stored import Stored, from_where_always, is_real, mismatch
 from nisweep.plots.style import COLOURS, GREY, GUIDE, trace
 
 section = Section("Sluggish instability (section 5.3)")
@@ -17,25 +18,37 @@ _LOCALISED = 5  # the widest localised mode, both flanks together: an eighth of 
 _DECADES = "an order of magnitude is given to half a decade"
 
 
+def _last_harmonic(runs: xr.Dataset) -> xr.Dataset:
+    """The paper reads the upper edge of its thick line: here the highest value in 25 samples.
+
+    The delay is the time from which that stays above twice its height in the first 100 samples.
+    """
+    edge = runs.probe_amplitude.rolling(sample=25, min_periods=1).max()
+    is_low = edge < VISIBLE * edge.isel(sample=slice(100)).max("sample")
+    highest_so_far = edge.copy(data=np.fmax.accumulate(edge.values, axis=-1))
+    return xr.Dataset(
+        {
+            "t": runs.t,
+            "harmonic": runs.probe_amplitude,
+            "delay": runs.t.where(is_low).max("sample"),
+            "setback": (highest_so_far / edge).isel(sample=slice(25, None)).max("sample"),
+        }
+    )
+
+
 @section.reduction
 def long_runs(sluggish_long: Stored) -> xr.Dataset:
-    points, runs = sluggish_long.points, sluggish_long.series
-    highest_so_far = runs.amplitude.copy(data=np.fmax.accumulate(runs.amplitude.values, axis=-1))
-    setback = (highest_so_far / runs.amplitude).where(runs.t > points.delay_time).max("sample")
-    return runs[["t", "amplitude"]].assign(
-        decades=np.log10(points.amplification),
-        delay=delay_or_end(points),
-        rate=points.growth_rate,
-        setback=setback,
-    )
+    points = sluggish_long.points
+    found = {"decades": np.log10(points.amplification), "rate": points.growth_rate}
+    return _last_harmonic(sluggish_long.series).assign(found)
 
 
 @section.reduction
 def short_runs(sluggish_soliton: Stored, sluggish_faster: Stored) -> xr.Dataset:
     def traces(sweep: Stored) -> xr.Dataset:
         points = sweep.points
-        runs = sweep.series[["t", "amplitude"]].assign(
-            delay=points.delay_time, rate=points.growth_rate
+        runs = sweep.series[["t"]].assign(
+            harmonic=sweep.series.probe_amplitude, delay=points.delay_time, rate=points.growth_rate
         )
         return runs.assign_coords(sample=range(runs.sizes["sample"]))
 
@@ -86,13 +99,25 @@ def lengths(gaussian_L40: Stored, gaussian_L80: Stored, gaussian_L160: Stored) -
 
 @section.figure(columns=2)
 def fig09(panels: Panels, long_runs: xr.Dataset, short_runs: xr.Dataset) -> None:
-    """Delayed growth. In the well 6 sech²x with ω = 3 the smaller step is the more unstable of the
-    two. The free soliton, and the well at a larger step, show the same delay on a shorter scale."""
+    """Delayed growth of the last harmonic. In the well 6 sech²x with ω = 3 the smaller step is the
+    more unstable of the two. The free soliton, and the well at a larger step, show the same delay
+    on a shorter scale."""
     for index, C in enumerate((0.373, 0.378)):
-        history(panels[0], long_runs.sel(C=C).isel(seed=0), f"well, $C = {C}$", index)
+        history(
+            panels[0],
+            long_runs.sel(C=C).isel(seed=0).rename(harmonic="amplitude"),
+            f"well, $C = {C}$",
+            index,
+        )
     for index, (C, label) in enumerate({1.1: "free soliton", 0.45: "well"}.items(), start=2):
-        history(panels[1], short_runs.sel(C=C), f"{label}, $C = {C}$", index)
+        history(
+            panels[1],
+            short_runs.sel(C=C).rename(harmonic="amplitude"),
+            f"{label}, $C = {C}$",
+            index,
+        )
     for axes in panels:
+        axes.set_ylabel(r"$|\mathcal{F}[u](k_\mathrm{max})|$")
         headroom(axes, 0.25)
         axes.legend(loc="upper left")
 
@@ -152,12 +177,12 @@ def long_time(long_runs: xr.Dataset, short_runs: xr.Dataset) -> Iterator[Claim]:
     for C, decades in ((0.345, 0), (0.35, 1)):
         yield Claim(
             f"sluggish-growth-{C}",
-            f"Well, ω = 3, C = {C}: decades of growth by t = 50,000",
+            f"Well, ω = 3, C = {C}: decades of growth by t = 50,000; median over seeds",
             decades,
             0.5,
             _DECADES,
-            lambda C=C: runs.decades.sel(C=C),
-            "over seeds",
+            lambda C=C: runs.decades.sel(C=C).median(),
+            finding="The rate is steep and uneven in C, so its third digit decides this.",
         )
     for C, delay in ((0.373, 15_000), (0.378, 25_000)):
         yield Claim(
@@ -168,8 +193,8 @@ def long_time(long_runs: xr.Dataset, short_runs: xr.Dataset) -> Iterator[Claim]:
             "given to the nearest 5000",
             lambda C=C: runs.delay.sel(C=C),
             "over seeds",
-            "We time the doubling of the whole band's maximum. The paper reads the delay by eye "
-            "from the last harmonic alone, which is not where the mode's spectrum peaks.",
+            "The paper reads it by eye from the last harmonic. We time that harmonic's doubling.",
+            "sluggish-delay",
         )
     yield at_most(
         "sluggish-delay-free",
@@ -185,9 +210,11 @@ def long_time(long_runs: xr.Dataset, short_runs: xr.Dataset) -> Iterator[Claim]:
     )
     yield at_least(
         "sluggish-setbacks",
-        "Feature (iii): growth is not monotonic in time; largest setback factor at C = 0.373",
-        1.1,
-        lambda: runs.setback.sel(C=0.373).median(skipna=False),
+        "Feature (iii): growth is not monotonic in time; the last harmonic's median setback at "
+        "C = 0.373, over the largest that noise gives at the stable C = 0.345",
+        1,
+        lambda: runs.setback.sel(C=0.373).median(skipna=False) / runs.setback.sel(C=0.345).max(),
+        "The line does have setbacks, but none larger than those of a run without growth.",
     )
     yield Claim(
         "sluggish-slower",
@@ -238,29 +265,58 @@ def with_grid(turning: xr.Dataset) -> Iterator[Claim]:
             0.02,
             "judged by eye in the paper; two of our steps in C",
             lambda N=N: turning.C.sel(N=N),
+            group="sluggish-turning",
         )
+
+
+@section.reduction
+def other_cases(sluggish_monotonic: Stored, sluggish_focusing: Stored) -> xr.Dataset:
+    rises = sluggish_monotonic.points.growth_rate.diff("C", label="lower") > 0
+    widths = sluggish_focusing.points.mode_width
+    return xr.Dataset(
+        {"monotonic_from": from_where_always(rises), "width": widths.min(skipna=False)}
+    )
+
+
+@section.claims
+def beyond(other_cases: xr.Dataset) -> Iterator[Claim]:
+    yield Claim(
+        "sluggish-monotonic",
+        "Well, ω = 3: C from which the rate rises monotonically, by the envelope theory",
+        0.45,
+        0.02,
+        "judged by eye in the paper, as for feature (vi)",
+        lambda: other_cases.monotonic_from,
+    )
+    yield at_least(
+        "sluggish-focusing",
+        "It is sluggish for γ = +1, ω = 5 too: least width of the mode, 5 to 15% above threshold",
+        _LOCALISED,
+        lambda: other_cases.width,
+    )
 
 
 @section.claims
 def eigenvalues(gaussian: xr.Dataset) -> Iterator[Claim]:
-    near = gaussian.growth_rate.sel(C=slice(1.025, 1.045))
+    rate = gaussian.growth_rate
+    drop = np.log10(rate.copy(data=np.maximum.accumulate(rate.values)) / rate.where(rate > 0))
     yield Claim(
         "gaussian-dip-place",
-        "Gaussian potential: C of the dip in the growth rate, between 1.025 and 1.045",
+        "Gaussian potential: C of the deepest dip in the growth rate, over the whole sweep",
         1.035,
         0.0025,
         "near a value given to the nearest 0.005",
-        lambda: near.idxmin("C"),
+        lambda: drop.idxmax("C"),
         finding="There is a dip at 1.035, but it is one of many: the rate drops wherever no "
-        "eigenvalue is real, and the dip at 1.045 is slightly deeper.",
+        "eigenvalue is real, and another dip is deeper.",
     )
     yield Claim(
         "gaussian-dip-depth",
-        "Decades by which the rate drops there",
+        "Decades by which the rate drops at C = 1.035",
         1,
         0.5,
         _DECADES,
-        lambda: np.log10(near.sel(C=slice(None, near.idxmin("C").item())).max() / near.min()),
+        lambda: drop.sel(C=1.035),
     )
     yield Claim(
         "gaussian-merge",

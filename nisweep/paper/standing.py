@@ -32,14 +32,22 @@ def ripple(standing_ripple: Stored) -> xr.Dataset:
 
 
 @section.reduction
-def drift(standing_drift: Stored) -> xr.Dataset:
+def drift(standing_drift: Stored, standing_placed: Stored) -> xr.Dataset:
     runs = standing_drift.series
+    late = runs.centre.where(runs.t > 3800)
     moved = abs(runs.centre) > _VISIBLE_DRIFT
     onset = runs.t.where(moved).min("sample")
     soon = runs.centre.where(runs.t <= onset + 200).pipe(
         lambda x: x.max("sample") + x.min("sample")
     )
-    return xr.Dataset({"onset": onset, "velocity": soon / 200})
+    return xr.Dataset(
+        {
+            "onset": onset,
+            "velocity": soon / 200,
+            "late": late.max("sample") - late.min("sample"),
+            "placed": standing_placed.points.drift,
+        }
+    )
 
 
 @section.reduction
@@ -66,8 +74,8 @@ def growth(standing_growth: Stored, standing_theory: Stored) -> xr.Dataset:
 def orders(standing_orders: Stored) -> xr.Dataset:
     """A mode is localised if it is real and has 95% of its power within |x| < 8."""
     real = is_real(standing_orders.series.eigenvalue)
-    onsets, shapes = [], []
-    order = xr.DataArray([1, 2, 3], {"order": [1, 2, 3]})
+    onsets, shapes, gaps = [], [], []
+    order = xr.DataArray([1, 2, 3, 4], {"order": [1, 2, 3, 4]})
     for N in standing_orders.points.N.values:
         envelopes = standing_orders.fields(N).envelopes
         inner = (envelopes**2).where(abs(envelopes.x) < 8).sum("x") / (envelopes**2).sum("x")
@@ -75,9 +83,19 @@ def orders(standing_orders: Stored) -> xr.Dataset:
         rank = localised.cumsum("mode").where(localised, 0)
         # Each order has an even and an odd mode, of one shape on either side.
         onsets.append(from_where_always(localised.sum("mode") >= 2 * order))
+        rate = standing_orders.series.eigenvalue.real.sel(N=N)
+        pair = [rate.where(rank == 2 * order - n).max("mode") for n in (0, 1)]
+        gaps.append((1 - pair[0] / pair[1]).sel(C=1.7, drop=True))
         shapes.append(envelopes.where(rank == 2 * order).max("mode").drop_vars("N"))
     soliton = standing_orders.fields(512).profile.isel(C=0, drop=True) ** 2
-    return xr.Dataset({"onset": xr.concat(onsets, "N"), "shape": shapes[0], "soliton": soliton})
+    return xr.Dataset(
+        {
+            "onset": xr.concat(onsets, "N"),
+            "gap": xr.concat(gaps, "N"),
+            "shape": shapes[0],
+            "soliton": soliton,
+        }
+    )
 
 
 @section.reduction
@@ -170,9 +188,14 @@ def fig06(panels: Panels, ripple: xr.Dataset, growth: xr.Dataset) -> None:
 def fig07(panels: Panels, orders: xr.Dataset) -> None:
     """The second and third localised modes for N = 512, and the C from which each order is real
     and has 95% of its power within |x| < 8. All are from the eigenproblem."""
+    from scipy.interpolate import make_interp_spline
+
     for axes, order in zip(panels, (2, 3), strict=False):
         for index, C in enumerate((1.4, 1.7)):
-            curve(axes, orders.shape.sel(order=order, C=C), f"$C = {C}$", **line(index))
+            # The square of the modulus is smooth, and so can be drawn between the grid's points.
+            square, x = orders.shape.sel(order=order, C=C).fillna(0) ** 2, np.linspace(0, 4, 400)
+            smooth = np.sqrt(make_interp_spline(square.x, square, 5)(x).clip(0))
+            axes.plot(x, smooth / (smooth.max() or 1), label=f"$C = {C}$", **line(index))
         _on_flank(axes, orders.soliton, f"mode {order}", (0, 4))
     for index, N in enumerate(orders.N.values):
         curve(panels[2], orders.onset.sel(N=N), f"$N = {N}$", marker=".", **line(index))
@@ -212,6 +235,7 @@ def agreement(growth: xr.Dataset) -> Iterator[Claim]:
             0.03,
             "terms of order dt are dropped from the theory",
             lambda N=N: mismatch(data.rate.sel(N=N), data.theory_rate.sel(N=N)),
+            group="standing-rate",
         )
     yield Claim(
         "standing-rate-formula",
@@ -273,6 +297,18 @@ def drifting(drift: xr.Dataset) -> Iterator[Claim]:
         lambda: min((sign * drift.velocity.sel(C=1.05) > 0).sum() for sign in (1, -1)),
     )
     yield at_least(
+        "standing-drift-placement",
+        "Placing the soliton near an end does not: seeds that go the less common way, at x = ±10",
+        1,
+        lambda: min((sign * drift.placed > 0).sum("seed").min() for sign in (1, -1)),
+    )
+    yield at_least(
+        "standing-drift-persists",
+        "At C = 1.05 it still moves from t = 3800 to 4000: median distance, in widths",
+        _VISIBLE_DRIFT,
+        lambda: drift.late.sel(C=1.05).median(),
+    )
+    yield at_least(
         "standing-drift-speed",
         "It is faster at larger C: mean speed at C = 1.2 over that at 1.05",
         1,
@@ -303,7 +339,15 @@ def insensitivity(variants: xr.Dataset) -> Iterator[Claim]:
 def higher_modes(orders: xr.Dataset) -> Iterator[Claim]:
     yield at_least(
         "standing-orders",
-        "Higher modes appear one after another: smallest gap in C between orders 1 to 3",
+        "Higher modes appear one after another: smallest gap in C between orders 1 to 4",
         0.005,
         lambda: orders.onset.diff("order").min(skipna=False),
+    )
+    yield Claim(
+        "standing-orders-double",
+        "The second and third modes are double too: largest relative gap at C = 1.7",
+        0,
+        5e-5,
+        "five significant figures",
+        lambda: orders.gap.sel(order=[2, 3]).max(skipna=False),
     )

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from nisweep.errors import SweepError
+from nisweep.sweep.zarr2 import read_group
 
 
 class Stored:
@@ -20,13 +21,14 @@ class Stored:
             raise SweepError(f"{path}: {count} points are failed or missing; see `nisweep status`")
         self.given = json.loads(self._root.attrs["sweep"])
 
-    def _open(self, group: str | None = None) -> xr.Dataset:
-        return xr.open_zarr(self.path, group=group, chunks=None).load()
+    def _open(self, group: str = "") -> xr.Dataset:
+        return read_group(self.path, group)
 
     def _squeezed(self, dataset: xr.Dataset) -> xr.Dataset:
         axes = [dim for dim in self._root.status.dims if dim in dataset.dims]
-        single = [dim for dim in axes if not isinstance(self.given.get(dim), list | dict)]
-        return dataset.squeeze(single, drop=True).drop_encoding()
+        given = self.given | self.given.get("constants", {})
+        single = [dim for dim in axes if not isinstance(given.get(dim), list | dict)]
+        return dataset.squeeze(single, drop=True)
 
     @cached_property
     def points(self) -> xr.Dataset:

@@ -27,6 +27,7 @@ _SHARED_CODE = (
     "paper/claim.py",
     "pipeline/results.py",
     "pipeline/csv_file.py",
+    "sweep/zarr2.py",
 )
 
 
@@ -78,7 +79,7 @@ class Blueprint:
         return source_digest(*own, *_SHARED_CODE, "plots", "measure", "theory")
 
     def report_code(self) -> str:
-        return digest(REPORT_TEMPLATE.read_bytes(), source_digest("pipeline/report.py"))
+        return digest(REPORT_TEMPLATE.read_bytes(), source_digest("pipeline/report.py", "paper"))
 
     def products(self, name: str) -> list[str]:
         """The files of a section, or of a user's sweep."""

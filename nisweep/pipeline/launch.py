@@ -8,7 +8,6 @@ from pathlib import Path
 
 from nisweep.cores import available_cores
 from nisweep.errors import InputError
-from nisweep.pipeline.blueprint import Blueprint
 from nisweep.pipeline.config import load_config
 from nisweep.pipeline.places import SNAKEFILE
 
@@ -46,7 +45,10 @@ def launch(
         values["sweeps"] = {name: str(Path(file).resolve()) for name, file in given.sweeps.items()}
     if given.cluster.scheduler_file:
         values["cluster"]["scheduler_file"] = str(Path(given.cluster.scheduler_file).resolve())
-    Blueprint(load_config([], values))
+    if given.sweeps:  # refused before anything is written
+        from nisweep.pipeline.blueprint import Blueprint
+
+        Blueprint(load_config([], values))
     _lock(directory)
 
     command = [sys.executable, "-m", "snakemake", "--snakefile", str(SNAKEFILE)]

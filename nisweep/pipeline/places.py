@@ -6,3 +6,4 @@ ROOT = PACKAGE / "_workflow" if (PACKAGE / "_workflow").is_dir() else PACKAGE.pa
 SNAKEFILE = ROOT / "Snakefile"
 PAPER_SWEEPS = ROOT / "config" / "paper"
 REPORT_TEMPLATE = ROOT / "workflow" / "report" / "report.html.jinja"
+PUBLISHED_VERDICTS = PAPER_SWEEPS / "verdicts.json"

@@ -11,9 +11,11 @@ import pandas as pd
 
 from nisweep import __version__
 from nisweep.paper import SECTION_NAMES, load_section
+from nisweep.paper.claim import headline
 from nisweep.paper.section import caption
 from nisweep.pipeline.catalogue import paper_sweeps
 from nisweep.pipeline.places import REPORT_TEMPLATE
+from nisweep.pipeline.results import changed_verdicts, findings
 from nisweep.sweep.store import Store
 
 
@@ -85,11 +87,17 @@ def write_report(results: Path, preset: str, user: dict[str, list[str]]) -> None
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters["shown"] = shown
-    claims = pd.read_csv(results / "claims.csv").fillna({"finding": ""})
+    claims = (
+        pd.read_csv(results / "claims.csv").fillna({"finding": "", "range": ""}).to_dict("records")
+    )
     page = environment.from_string(REPORT_TEMPLATE.read_text(encoding="utf-8")).render(
         version=__version__,
         preset=preset,
-        claims=claims.to_dict("records"),
+        claims=claims,
+        headline=headline(claims),
+        findings=findings(results),
+        changes=changed_verdicts(claims),
+        opening=_picture(results, "fig02"),
         sections=sections + ([_user_section(results, user)] if user else []),
     )
     (results / "report.html").write_text(page, encoding="utf-8")

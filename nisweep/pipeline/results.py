@@ -1,5 +1,6 @@
 """The paper's results in a results folder, each made from the stage before it alone."""
 
+import json
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -10,18 +11,13 @@ import pandas as pd
 import xarray as xr
 
 from nisweep.paper import SECTION_NAMES, load_section
+from nisweep.paper.claim import headline
 from nisweep.paper.section import needs
 from nisweep.paper.stored import Stored
 from nisweep.pipeline.csv_file import write_csv
+from nisweep.pipeline.places import PUBLISHED_VERDICTS
 from nisweep.plots.style import GREY, drawing
-
-
-def write_reduced(datasets: dict[str, xr.Dataset], path: Path) -> None:
-    for dataset in datasets.values():
-        for name, variable in dataset.variables.items():
-            variable.encoding.clear()
-            variable.attrs.setdefault("long_name", str(name).replace("_", " "))
-    xr.DataTree.from_dict(datasets).to_zarr(path, mode="w", zarr_format=2)
+from nisweep.sweep.zarr2 import read_group, write_groups
 
 
 def reduce_section(results: Path, name: str, preset: str) -> None:
@@ -35,7 +31,7 @@ def reduce_section(results: Path, name: str, preset: str) -> None:
         dataset = function(*map(stored, sources)).drop_attrs()
         reduced = any(sweeps[source].reduced for source in sources)
         datasets[reduction] = dataset.assign_attrs(sweeps=sources, reduced=int(reduced))
-    write_reduced(datasets, results / "reduced" / f"{name}.zarr")
+    write_groups(datasets, results / "reduced" / f"{name}.zarr")
 
 
 def reductions_for(
@@ -43,7 +39,7 @@ def reductions_for(
 ) -> tuple[list[xr.Dataset], bool]:
     """The function's arguments, and whether any of them comes from shortened sweeps."""
     store = results / "reduced" / f"{section}.zarr"
-    datasets = [xr.open_zarr(store, group=name, chunks=None).load() for name in needs(function)]
+    datasets = [read_group(store, name) for name in needs(function)]
     return datasets, any(dataset.attrs["reduced"] for dataset in datasets)
 
 
@@ -69,6 +65,16 @@ def write_table(results: Path, section: str, name: str) -> None:
     write_csv(function(*datasets), results / "tables" / f"{name}.csv")
 
 
+def changed_verdicts(rows: list[dict[str, Any]]) -> list[str]:
+    """Against the scorecard in the manual."""
+    published = json.loads(PUBLISHED_VERDICTS.read_bytes())
+    return [
+        f"{row['id']} is now '{row['outcome']}'; the manual has '{published.get(row['id'])}'"
+        for row in rows
+        if row["outcome"] not in ("not run", published.get(row["id"]))
+    ]
+
+
 def write_claims(results: Path) -> None:
     rows = []
     for section in SECTION_NAMES:
@@ -78,3 +84,18 @@ def write_claims(results: Path) -> None:
                 claim.judge(not reduced) | {"section": section} for claim in function(*datasets)
             ]
     write_csv(pd.DataFrame(rows), results / "claims.csv")
+    print(headline(rows))
+    for change in changed_verdicts(rows):
+        print(f"nisweep: warning: {change}")
+
+
+def findings(results: Path) -> list[dict[str, Any]]:
+    found = []
+    for section in SECTION_NAMES:
+        for function in load_section(section).finding_lists:
+            datasets, reduced = reductions_for(results, section, function)
+            found += [
+                {"text": text, "section": section, "reduced": reduced}
+                for text in function(*datasets)
+            ]
+    return found

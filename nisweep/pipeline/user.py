@@ -6,8 +6,8 @@ import xarray as xr
 
 from nisweep.measure import reductions
 from nisweep.pipeline.csv_file import write_csv
-from nisweep.pipeline.results import write_reduced
 from nisweep.sweep.store import Store
+from nisweep.sweep.zarr2 import write_groups
 
 
 def _dataset(results: Path, name: str) -> xr.Dataset:
@@ -22,7 +22,7 @@ def reduce_sweep(results: Path, name: str, title: str) -> None:
         reduced["peak_positions"] = reductions.peak_positions(dataset)
     if "delay_time" in dataset:
         reduced["delay_times"] = reductions.delay_times(dataset)
-    write_reduced(reduced, results / "reduced" / f"{name}.zarr")
+    write_groups(reduced, results / "reduced" / f"{name}.zarr")
     main = reduced[first.__name__]
     main = main.isel(seed=0, drop=True) if "error" in main else main.drop_dims("seed")
     table = main.to_dataframe().reset_index()

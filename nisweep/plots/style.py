@@ -65,6 +65,9 @@ def drawing(size: tuple[float, float], *paths: Path) -> Iterator["Figure"]:
         if unknown := [path for path in paths if path.suffix[1:].lower() not in formats]:
             raise InputError(f"{unknown[0]}: name a picture, such as plot.png or plot.pdf")
         yield figure
+        if len(paths) > 1:  # each saving would lay it out again
+            figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
+            figure.set_layout_engine(None)
         for path in paths:
             try:
                 path.parent.mkdir(parents=True, exist_ok=True)

@@ -19,12 +19,12 @@ class Solver:
         if not callable(function):
             raise InputError("solver: must be a function solver(u, dx, t, dt, steps) -> u")
         self.function, self.calls = function, 0
-        self.is_real, self.is_single = False, False
+        self.starts_real = self.is_real = self.is_single = False
 
     def _call(self, u: np.ndarray, *arguments: float) -> np.ndarray:
         self.calls += 1
         with np.errstate(all="ignore"):
-            if self.calls == 1 and not u.imag.any():
+            if self.calls == 1 and self.starts_real:
                 # A real equation shows itself by refusing complex numbers, or by returning none.
                 with suppress(TypeError):
                     return self.function(u.copy(), *arguments)

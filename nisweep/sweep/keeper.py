@@ -1,12 +1,13 @@
 """The process that keeps a cluster which nisweep starts, and ends it with its owner.
 
-A process of its own spares users' scripts the `__main__` guard that spawned workers need, lets
+A process of its own spares users' scripts the `__main__` guard that worker processes need, lets
 the jobs of one workflow share a cluster, and stops the workers even after `kill -9` of the owner.
 """
 
 import gc
 import json
 import math
+import multiprocessing.forkserver
 import os
 import shutil
 import signal
@@ -97,11 +98,15 @@ def stop(folder: Path) -> None:
 
 
 def _local_cluster(folder: Path, workers: int) -> Any:
+    # Workers are forked from one process that has done their imports, while this one does its own.
+    multiprocessing.set_forkserver_preload(["nisweep.sweep.preload"])
+    multiprocessing.forkserver.ensure_running()
     import dask
     from distributed import LocalCluster
 
     dask.config.set(
         {
+            "distributed.worker.multiprocessing-method": "forkserver",
             "distributed.scheduler.allowed-failures": 1,
             "distributed.scheduler.worker-saturation": 1.0,
             "distributed.worker.profile.enabled": False,

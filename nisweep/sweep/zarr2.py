@@ -1,18 +1,29 @@
 """Labelled arrays as the files of Zarr format 2, in xarray's conventions.
 
-Zarr's own writer needs hard links, takes milliseconds for each array, and with xarray would add a
+Zarr's own code needs hard links, takes milliseconds for each array, and with xarray would add a
 second to the start of every worker. The tests read all of this back through both.
 """
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import product
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numcodecs import JenkinsLookup3, Zstd, get_codec
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 _FILL = {"f": "NaN", "c": ["NaN", "NaN"]}
+
+
+def _chunks(shape: Sequence[int], chunks: Sequence[int]) -> Iterator[tuple[str, tuple[slice, ...]]]:
+    """Each one's file name and place, in row-major order."""
+    for at in product(*(range(-(-n // c)) for n, c in zip(shape, chunks, strict=True))):
+        index = tuple(slice(i * c, i * c + c) for i, c in zip(at, chunks, strict=True))
+        yield ".".join(map(str, at)) or "0", index
 
 
 class Writer:
@@ -50,14 +61,14 @@ class Writer:
         fill = {"fill_value": _FILL.get(chunk.dtype.kind)}
         self._describe(path, ".zarray", layout | coding | fill)
         self._describe(path, ".zattrs", {"_ARRAY_DIMENSIONS": list(dims), "long_name": long_name})
-        for index in product(*(range(-(-n // c)) for n, c in zip(shape, chunks, strict=True))):
-            block = read(tuple(slice(i * c, i * c + c) for i, c in zip(index, chunks, strict=True)))
+        for name, index in _chunks(shape, chunks):
+            block = np.asarray(read(index), chunk.dtype)
             if block.shape != chunk.shape:
                 block = np.pad(block, [(0, spare) for spare in np.subtract(chunks, block.shape)])
             content = block.tobytes()
             for codec in self.codecs:
                 content = codec.encode(content)
-            self.save(f"{path}/{'.'.join(map(str, index))}".lstrip("/"), bytes(content))
+            self.save(f"{path}/{name}".lstrip("/"), bytes(content))
 
     def array(self, path: str, dims: Sequence[str], long_name: str, values: Any) -> None:
         values = np.asarray(values)
@@ -69,15 +80,51 @@ class Writer:
 
 
 def read_whole(load: Callable[[str], bytes], path: str) -> np.ndarray:
-    """An array of one chunk. A chunk that holds nothing but NaN may have no file."""
+    """A chunk that holds nothing but NaN may have no file."""
     layout = json.loads(load(f"{path}/.zarray"))
-    try:
-        content = load(f"{path}/{'.'.join('0' * len(layout['shape']))}")
-    except KeyError:
-        return blank(layout["shape"], layout["dtype"])
-    for codec in filter(None, [layout["compressor"], *reversed(layout["filters"] or [])]):
-        content = get_codec(codec).decode(content)
-    return np.frombuffer(content, layout["dtype"]).reshape(layout["shape"])
+    values, chunks = np.empty(layout["shape"], layout["dtype"]), layout["chunks"]
+    for name, index in _chunks(values.shape, chunks):
+        try:
+            content = load(f"{path}/{name}")
+        except (KeyError, FileNotFoundError):
+            values[index] = blank((), values.dtype)
+            continue
+        for codec in filter(None, [layout["compressor"], *reversed(layout["filters"] or [])]):
+            content = get_codec(codec).decode(content)
+        block = np.frombuffer(content, values.dtype).reshape(chunks)
+        values[index] = block[tuple(map(slice, values[index].shape))]
+    return values
+
+
+def read_group(store: Path, group: str = "") -> "xr.Dataset":
+    """As `xarray.open_zarr(store, group).load()`, for a store that nisweep wrote."""
+    import xarray as xr
+
+    folder = store / group
+    attrs, variables = json.loads((folder / ".zattrs").read_bytes()), {}
+    for name in sorted(file.parent.name for file in folder.glob("*/.zarray")):
+        own = json.loads((folder / name / ".zattrs").read_bytes())
+        values = read_whole(lambda file: (folder / file).read_bytes(), name)
+        variables[name] = own.pop("_ARRAY_DIMENSIONS"), values, own
+    coordinates = attrs.pop("coordinates", "").split()
+    return xr.Dataset(variables, attrs=attrs).set_coords(coordinates)
+
+
+def write_groups(datasets: "Mapping[str, xr.Dataset]", store: Path) -> None:
+    def save(name: str, content: bytes) -> None:
+        (store / name).parent.mkdir(parents=True, exist_ok=True)
+        (store / name).write_bytes(content)
+
+    writer = Writer(save)
+    writer.group("", {})
+    for group, dataset in datasets.items():
+        loose = " ".join(map(str, dataset.coords.keys() - dataset.dims))
+        writer.group(group, dataset.attrs | ({"coordinates": loose} if loose else {}))
+        for name, variable in dataset.variables.items():
+            values = variable.values.astype(str) if variable.dtype.kind in "OT" else variable.values
+            long_name = variable.attrs.get("long_name", str(name).replace("_", " "))
+            writer.array(f"{group}/{name}", list(map(str, variable.dims)), long_name, values)
+    writer.consolidate()
 
 
 def blank(shape: Sequence[int], dtype: Any) -> np.ndarray:

@@ -113,7 +113,8 @@ def _standing(p: Parameters, scheme: Scheme) -> Result:
     if p.dimensions == 2:
         from nisweep.theory.matrix_free import matrix_free_modes
 
-        found, slowest = matrix_free_modes(scheme, steady, p.n_modes)
+        can_grow = scheme.dt >= result["dt_bound"] and background.nonlinear_rate
+        found, slowest = matrix_free_modes(scheme, steady, p.n_modes) if can_grow else ([], 0.0)
         bound = {"C_bound": (result["dt_bound"] / p.dx) ** 2, "growth_rate_error": slowest}
         return result | _describe(p, scheme, found) | bound
     if p.dispersion != "spectral" and p.beta:

@@ -46,12 +46,12 @@ def _eigen_seconds(p: Parameters) -> float:
     if p.theory in ("von-neumann", "box"):
         return 2e-3
     if p.dimensions == 2:
-        return 3e-4 * p.size
+        return 1e-4 * p.size
     return 0.02 + (0.5 if p.theory == "discrete" else 0.1) * (p.N / 1024) ** (1 if p.S else 2.5)
 
 
 _THEORY = ("theory", "n_modes", "dX", "beta2", "compare")
-_WATCH = ("samples", "stop_amplification")
+_WATCH = ("samples", "stop_amplification", "probe")
 _RUN = ("splitting", "engine", "seed", "noise", "t_end")
 _NOISELESS = ("theory", "n_modes", "dX", "beta2", "noise", *_WATCH)
 _CONVERGED = ("schemes", "convergence", "measure/distance.py", "measure/grid_edge.py")

@@ -11,6 +11,7 @@ from nisweep.measure.bins import Bins
 from nisweep.measure.growth import measure_growth, sample_steps
 from nisweep.measure.shapes import Locator, describe_mode, describe_waves
 from nisweep.problem.background import background
+from nisweep.problem.grid import Grid
 from nisweep.problem.parameters import Parameters
 from nisweep.schemes.engines import fields_at, start
 from nisweep.schemes.scheme import Scheme
@@ -29,6 +30,7 @@ class _History:
     centre: np.ndarray
     max_modulus: np.ndarray
     norm: np.ndarray
+    probed: np.ndarray
     last_linear: np.ndarray
     final: np.ndarray
 
@@ -54,6 +56,12 @@ def _fields(p: Parameters, steps: np.ndarray, beside: Disturbance | None) -> Ite
         stepper, done = beside.twin.run, len(beside.levels)
     if done < len(steps):
         yield from fields_at(stepper, size, steps[done:] - steps[done - 1], to_the_end)
+
+
+def _probed(p: Parameters, grid: Grid, fields: np.ndarray) -> np.ndarray:
+    if p.probe is None:
+        return np.empty(0)
+    return grid.spectrum(fields).reshape(len(fields), -1)[:, np.argmin(abs(grid.k_abs - p.probe))]
 
 
 def _observe(p: Parameters, bins: Bins, band: Band, beside: Disturbance | None) -> _History:
@@ -82,14 +90,15 @@ def _observe(p: Parameters, bins: Bins, band: Band, beside: Disturbance | None) 
                 locate(intensity),
                 np.sqrt(intensity.max(axis=dims)),
                 intensity.sum(axis=dims),
+                _probed(p, bins.grid, fields),
             )
         )
         u, count = fields[-1], count + len(fields)
         if over.any():
             break
-    spectra, centre, max_modulus, norm = map(np.concatenate, zip(*rows, strict=True))
+    spectra, centre, max_modulus, norm, probed = map(np.concatenate, zip(*rows, strict=True))
     t = steps[:count] * p.time_step
-    return _History(t, spectra, centre, max_modulus, norm, last_linear, u.copy())
+    return _History(t, spectra, centre, max_modulus, norm, probed, last_linear, u.copy())
 
 
 def _mode(history: _History, bins: Bins, band: Band, centre: float) -> Result:
@@ -141,6 +150,7 @@ def simulate(p: Parameters) -> Result:
         centre = np.unwrap(centre, period=grid.L)
     equation, kept = scheme.background.equation, history.norm[-1] / history.norm[0]
     return _instability(p, history, bins, band, beside) | {
+        **({} if p.probe is None else {"probe_amplitude": history.probed}),
         "drift": centre[-1],
         "norm_drift": np.nan
         if np.ndim(equation.loss)

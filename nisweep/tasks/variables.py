@@ -50,6 +50,7 @@ VARIABLES = {
     "t_final": Variable("time at which the run ended"),
     "t": Variable("time", ("t",)),
     "amplitude": Variable("spectral amplitude of the unstable band", ("t",)),
+    "probe_amplitude": Variable("|F[u]| at the wavenumber `probe`", ("t",)),
     "centre": Variable("displacement of the pulse beyond S t", ("t",)),
     "max_modulus": Variable("largest |u|", ("t",)),
     "error_history": Variable("relative L2 error", ("t",)),

@@ -16,7 +16,7 @@ from nisweep.theory.discrete import turn_and_shear
 from nisweep.theory.spectrum import Mode
 from nisweep.theory.steady import Steady
 
-_STEPS = 6000  # spent on looking for growth
+_STEPS, _TIMES = 6000, 300  # spent on looking for growth: at most so many steps and nonlinear times
 _GROWN, _CLEAR = 30, 1e5
 Operator = Callable[[np.ndarray], np.ndarray]
 
@@ -52,8 +52,9 @@ def matrix_free_modes(scheme: Scheme, state: Steady, count: int) -> tuple[list[M
         return grid.multiply_waves(short, _chebyshev(T, p.reshape(grid.shape), m)[0]).real
 
     start = grid.multiply_waves(short, np.random.default_rng(0).standard_normal(grid.shape)).real
-    grown, leaps = _chebyshev(leap, start / np.linalg.norm(start), _STEPS // m, _CLEAR)
-    slowest = np.log(2 * _GROWN * np.sqrt(grid.size)) / (_STEPS * dt)
+    steps = min(_STEPS, _TIMES / (scheme.background.nonlinear_rate * dt))
+    grown, leaps = _chebyshev(leap, start / np.linalg.norm(start), int(steps / m), _CLEAR)
+    slowest = np.log(2 * _GROWN * np.sqrt(grid.size)) / (steps * dt)
     if np.linalg.norm(grown) < _GROWN:
         return [], slowest
 

@@ -5,7 +5,6 @@ For A = |beta| = 1, with D = C - 1 and epsilon = dx/2; nu is 1 or 3.
 
 import numpy as np
 from scipy import linalg
-from scipy.optimize import brentq
 
 
 def index(D: np.ndarray | float, nu: int, L: float, epsilon: float) -> np.ndarray:
@@ -16,6 +15,8 @@ def index(D: np.ndarray | float, nu: int, L: float, epsilon: float) -> np.ndarra
 
 def birth(n: int, nu: int, L: float, epsilon: float) -> float:
     """The D at which the index reaches n."""
+    from scipy.optimize import brentq
+
     return float(brentq(lambda D: index(D, nu, L, epsilon) - n, 1e-12, 1, xtol=1e-16))
 
 

@@ -175,48 +175,99 @@ CASES = {
         {"constants": RUBIDIUM, "beta": "-hbar/(2*m)", "gamma": "-2*5.8e-9*2*pi*100", "N": 401}
         | {"potential": "-m*w^2*x^2/(2*hbar)", "initial": "sqrt(1000/a/sqrt(pi))*exp(-(x/a)^2/2)"}
         | {"L": 8.02e-5, "t_end": 0.02, "dt": 1e-6},
-        [], 1e-6,
+        [],
+        1e-6,
     ),
     "a kink at the edge of a cloud": (
         {"beta": -0.5, "gamma": -1, "potential": "-x^2", "initial": "sqrt(max(144 - x^2, 0))"}
         | {"L": 60, "N": 1000, "t_end": 5, "dt": 5e-4, "splitting": "lie"},
-        [], 7e-3,
+        [],
+        7e-3,
     ),
     "tunnelling through a square barrier": (
         {"beta": "-1/3.8", "gamma": 0, "initial": "exp(-(x + 25.13)^2/70.16 + 1.0677i*x)"}
-        | {"potential": "-1.5*heaviside(x - 0.05)*heaviside(1.2566 - x) - 1e6*heaviside(abs(x) - 98.05)"}
+        | {
+            "potential": "-1.5*heaviside(x - 0.05)*heaviside(1.2566 - x)"
+            " - 1e6*heaviside(abs(x) - 98.05)"
+        }
         | {"L": 204.8, "N": 2048, "t_end": 120, "dt": 0.01},
-        [], 5e-3,
+        [],
+        5e-3,
     ),
     "a dark soliton by Crank-Nicolson": (
         dark := {"beta": 0.5, "gamma": 1, "initial": "3*tanh(x)*exp(i*pi*x/50)", "L": 50, "N": 4096}
         | {"t_end": "pi", "dt": "pi/990", "dispersion": "crank-nicolson"},
-        [], 3e-4,
+        [],
+        3e-4,
     ),
     "the same by FFT": (dark | {"dispersion": "spectral"}, ["unstable"], 1e-3),
     "a third-order soliton, wrong only where it is narrowest": (
-        HALF | {"initial": "3*sech(x)", "L": 68, "N": 2048, "t_end": "3*pi", "dt": "3*pi/10000", "splitting": "lie"},
-        ["large-step"], 0.03,
+        HALF
+        | {
+            "initial": "3*sech(x)",
+            "L": 68,
+            "N": 2048,
+            "t_end": "3*pi",
+            "dt": "3*pi/10000",
+            "splitting": "lie",
+        },
+        ["large-step"],
+        0.03,
     ),
     "a strong pulse outgrows its window": (
-        {"beta": 0.005, "gamma": 0.01, "initial": "sqrt(2000)*sech(x/2)", "L": 20, "N": 2048, "t_end": 20, "dt": 1e-3},
-        ["small-domain"], 1.5,
+        {
+            "beta": 0.005,
+            "gamma": 0.01,
+            "initial": "sqrt(2000)*sech(x/2)",
+            "L": 20,
+            "N": 2048,
+            "t_end": 20,
+            "dt": 1e-3,
+        },
+        ["small-domain"],
+        1.5,
     ),
     "a lossy span": (
-        {"beta2": -21.67, "alpha": "0.02*log(10)", "gamma": 1.27, "initial": "sqrt(0.03)*exp(-x^2/5000)"}
+        {
+            "beta2": -21.67,
+            "alpha": "0.02*log(10)",
+            "gamma": 1.27,
+            "initial": "sqrt(0.03)*exp(-x^2/5000)",
+        }
         | {"L": 1024, "N": 1024, "t_end": 80, "dt": 0.4},
-        [], 1e-5,
+        [],
+        1e-5,
     ),
     "the zero-dispersion wavelength": (
-        {"beta": 0, "beta3": 1, "gamma": 1, "initial": "exp(-x^2)", "L": 100, "N": 4096, "t_end": 5, "dt": 0.0025},
-        [], 1e-5,
+        {
+            "beta": 0,
+            "beta3": 1,
+            "gamma": 1,
+            "initial": "exp(-x^2)",
+            "L": 100,
+            "N": 4096,
+            "t_end": 5,
+            "dt": 0.0025,
+        },
+        [],
+        1e-5,
     ),
     "a condensate sloshes in two dimensions": (
-        {"dimensions": 2, "beta": -0.5, "gamma": -10, "potential": "-r^2/2", "N": 48, "L": 12, "t_end": 3, "dt": 0.005}
+        {
+            "dimensions": 2,
+            "beta": -0.5,
+            "gamma": -10,
+            "potential": "-r^2/2",
+            "N": 48,
+            "L": 12,
+            "t_end": 3,
+            "dt": 0.005,
+        }
         | {"initial": "exp(-((x - 0.5)^2 + y^2)/3)/2"},
-        [], 1e-3,
+        [],
+        1e-3,
     ),
-}  # fmt: skip
+}
 
 
 @slow

@@ -51,13 +51,15 @@ FORMS = {
     "parts.h5": lambda path: hdf5(path, **{"run/u_re": U.real, "run/u_im": U.imag, "x": X, "t": T}),
     "new.mat": matlab_73,
     "new.nc": netcdf_4,
-    "old.nc": lambda path: xr.Dataset({"re": LABELLED.real.T, "im": LABELLED.imag.T}).to_netcdf(path, engine="scipy"),
+    "old.nc": lambda path: xr.Dataset({"re": LABELLED.real.T, "im": LABELLED.imag.T}).to_netcdf(
+        path, engine="scipy"
+    ),
     "two.zarr": lambda path: LABELLED.to_dataset(name="u").to_zarr(path, zarr_format=2),
     "three.zarr": lambda path: LABELLED.to_dataset(name="u").to_zarr(path, consolidated=False),
     "long.csv": lambda path: np.savetxt(path, LONG[::-1], "%.9g", ",", header="t,x,real,imag"),
     "long.txt": lambda path: np.savetxt(path, LONG),
     "rows.txt": lambda path: np.savetxt(path, np.column_stack([T, U])),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", FORMS)

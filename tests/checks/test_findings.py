@@ -51,7 +51,7 @@ def test_poorer_data_is_judged_for_what_it_can_show(damage, unjudged):
 
 
 def test_lines_at_the_step_s_resonances_and_the_step_to_use():
-    data = snapshots(SOLITON, 512, 60, 0.1, 15)
+    data = snapshots(SOLITON, 512, 60, 0.1, 30)
     result = nisweep.check(**data, **EQUATION, dt=0.1)
     assert (result.faults, result.at_resonances) == (["resonance"], True)
     assert abs(result.findings[0].wavenumber) == pytest.approx(np.sqrt(40 * np.pi - 1), abs=0.11)
@@ -59,7 +59,7 @@ def test_lines_at_the_step_s_resonances_and_the_step_to_use():
         max(distance(u, data["u"][0]) for u in data["u"]), rel=0.15
     )
     used = {key: result.recommended[key] for key in ("N", "L", "dt", "dispersion", "splitting")}
-    assert nisweep.check(**snapshots(SOLITON, **used, t_end=15), **EQUATION).faults == []
+    assert nisweep.check(**snapshots(SOLITON, **used, t_end=30), **EQUATION).faults == []
     assert nisweep.check(**data, **EQUATION, dt=0.07).at_resonances is False
 
 

@@ -11,6 +11,7 @@ from helpers import ROOT, command, edited_copy, write
 
 from nisweep.pipeline.results import write_claims
 
+pytestmark = pytest.mark.slow
 TITLE = "=my <b>$pulse$ {1}; touch x"
 NAME = "my_b_pulse_1_touch_x"
 SWEEP = "C: [0.9, 1.3]\nN: 2^9\nseed: [1, 0]\nt_end: 100"
@@ -62,7 +63,7 @@ def test_the_scorecard_decides_only_what_ran_in_full(built):
     assert (claims.computed.isna() == (claims.verdict == "not run")).all()
 
 
-def test_a_wrong_value_turns_a_verdict(copy):
+def test_a_wrong_value_turns_a_verdict_and_that_is_said(copy, capsys):
     store = copy / "results/reduced/appendices.zarr"
     data = xr.open_zarr(store, group="convergence").load()
     data.growth_rate[0] *= 1.001
@@ -70,13 +71,17 @@ def test_a_wrong_value_turns_a_verdict(copy):
     write_claims(copy / "results")
     claims = pd.read_csv(copy / "results/claims.csv").set_index("id")
     assert claims.verdict["numerov-convergence"] == "differs"
+    said = [line for line in capsys.readouterr().out.splitlines() if "warning" in line]
+    assert said == [
+        "nisweep: warning: numerov-convergence is now 'differs'; the manual has 'reproduced'"
+    ]
 
 
 def test_the_report_is_offline_and_names_stay_text(built):
     page = (built / "results/report.html").read_text(encoding="utf-8")
-    assert page.count("data:image/png") == 25
+    assert page.count("data:image/png") == 31
     assert not re.search(r'(src|href)="(?!data:|#)', page)
-    assert page.index('id="scorecard"') < page.index("<figure")
+    assert page.index("<figure") < page.index("Findings") < page.index('id="scorecard"')
     assert "=my &lt;b&gt;$pulse$ {1}" in page
     assert not (built / "x").exists()
     table = pd.read_csv(built / f"results/tables/{NAME}.csv")

@@ -112,7 +112,7 @@ def judge(seed):
     found = f"error {advice.error:.2g} against {error:.2g}, {advice.faults}"
     return (
         wrong,
-        f"{KINDS[seed % len(KINDS)]}, {own['dispersion']}, {own['splitting']}: {found}, {seconds:.0f} s",
+        f"{KINDS[seed % len(KINDS)]}, {own['dispersion']}: {found}, {seconds:.0f} s",
     )
 
 

@@ -66,7 +66,7 @@ def planted(fault, a, b, c):
         )
         run, t_end = run | {"N": 256, "dt": np.pi / (k**2 / 2 + (1 + a / 3) ** 2)}, 10 + 10 * c
     elif fault == "resonance":
-        run, t_end = {"N": 512, "L": 60, "dt": (0.075 + 0.05 * b) / height**2}, 15
+        run, t_end = {"N": 512, "L": 60, "dt": (0.075 + 0.05 * b) / height**2}, 30
     elif fault == "coarse-grid":
         problem = Problem(-0.5, 1, f"{2.4 + 0.6 * a}*sech(x)")
         run, t_end = run | {"N": 128, "L": 36 + 8 * b, "dt": 0.001}, 1

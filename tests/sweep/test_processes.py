@@ -63,7 +63,12 @@ def parts(store):
 
 
 def workers(driver):
-    return [p for p in driver.children(recursive=True) if "spawn_main" in " ".join(p.cmdline())]
+    return [
+        worker
+        for keeper in driver.children()
+        for forks in keeper.children()
+        for worker in forks.children()
+    ]
 
 
 def finish(store, reference, client):
@@ -132,7 +137,7 @@ def test_ctrl_c_during_a_long_point(tmp_path, store):
     options = {"start_new_session": True, "stderr": subprocess.PIPE, "text": True}
     with started(*NISWEEP, "run", sweep, "-o", store, "--workers", 1, **options) as driver:
         worker = wait_for(lambda: workers(driver))[0]
-        wait_for(lambda: worker.cpu_times().user > 4)
+        wait_for(lambda: worker.cpu_times().user > 2)
         family = driver.children(recursive=True)
         os.killpg(driver.pid, signal.SIGINT)
         assert "Traceback" not in driver.communicate(timeout=15)[1]

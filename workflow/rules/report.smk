@@ -11,7 +11,7 @@ rule claims:
     params:
         code=[BLUEPRINT.code(section) for section in BLUEPRINT.sections],
     shell:
-        JOB + "results.write_claims" + LOGGED
+        JOB + "results.write_claims" + SHOWN
 
 
 rule report:

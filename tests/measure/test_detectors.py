@@ -1,0 +1,188 @@
+"""Each detector on made-up data, on both sides of its rule."""
+
+import numpy as np
+import pytest
+from helpers import scheme
+
+from nisweep.measure.bins import Bins
+from nisweep.measure.collapse import can_collapse, has_collapsed
+from nisweep.measure.distance import distances, interpolated
+from nisweep.measure.grid_edge import edge_share, reaches_edge
+from nisweep.measure.growing_band import growing_band
+from nisweep.measure.meeting import meeting
+from nisweep.measure.norm_drift import norm_drift
+from nisweep.measure.resonance import along_k, narrow_lines, spurious, unexplained
+from nisweep.measure.shapes import describe_mode, peak_position
+from nisweep.problem.grid import Grid
+
+approx = pytest.approx
+T, BIN = np.linspace(5, 45, 41)[:, None], np.arange(64)
+PULSE = np.exp(-BIN * 1.0) + 1e-10 + 0 * T
+
+
+def band(history, at=50, width=1):
+    return 1e-10 * history * np.exp(-(((BIN - at) / width) ** 2))
+
+
+def test_a_band_that_grows_exponentially():
+    found = growing_band(T[:, 0], 7 * (PULSE + band(np.exp(0.5 * (T - 15)))), 1e-15)
+    assert (found.bin, found.clear) == (50, 18)
+    assert (found.rate, found.onset) == approx((0.5, 15), rel=0.08)
+    sudden = growing_band(T[:, 0], PULSE + band(1e9 * (T > 5)), 1e-15)
+    assert (sudden.bin, sudden.clear) == (50, 1)
+
+
+@pytest.mark.parametrize(
+    "added",
+    [
+        band(1e5 * (T > 5)),
+        band(1e5 * (T - 5) ** 1.5),
+        band(np.exp(0.09 * (T - 5))),
+        band(np.exp(0.4 * T), width=60),
+        band(np.exp(0.4 * T)) + band(1e2 * np.exp(0.2 * T), at=25),
+    ],
+    ids=["steady", "a power of time", "weak", "no valley", "a harmonic"],
+)
+def test_other_growth_is_no_instability(added):
+    found = growing_band(T[:, 0], PULSE + added, 1e-15)
+    assert found is None or found.bin == 25
+
+
+def test_growth_below_the_floor_is_not_believed():
+    spectra = PULSE + band(np.exp(0.2 * (T - 5)))
+    assert growing_band(T[:, 0], spectra, 1e-15)
+    assert not growing_band(T[:, 0], spectra, 1e-7)
+
+
+def test_the_edge_of_a_flat_spectrum():
+    assert edge_share(Grid(400, 9), np.ones(400)) == approx(0.15**0.5, rel=0.02)
+    assert edge_share(Grid(200, 9, Ny=400, Ly=3), np.ones((200, 400))) == approx(
+        (1 - 0.85**2) ** 0.5, rel=0.02
+    )
+    assert reaches_edge(np.array([0, 0.0049, 0.0051, 1]), 0.01) == 2
+    assert reaches_edge(np.array([0, 0.0049]), 0.01) is None
+
+
+def pulses(*centres, width=6):
+    return sum(
+        np.exp(-((((np.arange(256) - c[:, None] + 128) % 256 - 128) / width) ** 2)) for c in centres
+    )
+
+
+def test_a_gap_travels_with_a_pulse_and_closes_between_two():
+    path = np.arange(60) * 5.0
+    assert meeting(pulses(128 + path), 0.01, False) is None
+    met = meeting(pulses(140 + path, 116 - path), 0.01, False)
+    assert (met.snapshot, met.at_wall) == (20, False)
+    assert min(met.cell, 256 - met.cell) < 3
+    assert meeting(pulses(140 + path), 0.01, True) == (19, 255, True)
+    assert meeting(pulses(116 - path), 0.01, True) == (19, 0, True)
+    assert meeting(1 - pulses(128 + path), 0.01, False) is None
+
+
+@pytest.mark.parametrize(("level", "meets"), [(3.6e-4, False), (4.4e-4, True)])
+def test_how_faint_a_meeting_counts(level, meets):
+    density = pulses(np.array([128.0, 128]))
+    density[1] += level * density[1].mean()
+    assert bool(meeting(density, 0.01, False)) == meets
+
+
+def test_drift_beyond_the_loss():
+    t = T[:, 0]
+    assert norm_drift(t, 3 * np.exp(-0.1 * t), 0.1, 1e-9) is None
+    assert norm_drift(t, 3 * np.exp(-0.101 * t), 0.1, 0.0105) == approx(
+        (11, np.expm1(-0.04), 0.101)
+    )
+    assert norm_drift(t, 1 + 0.1 * (t > 20), 0, 0.01) == (16, approx(0.1), None)
+
+
+def test_lines():
+    k = np.arange(-300, 300) / 10
+    smooth = 5 * np.exp(-abs(k - 1))
+
+    def lined(*places, height=50):
+        return smooth * (1 + (height - 1) * np.isin(np.rint(10 * k), places))
+
+    (line,) = narrow_lines(k, lined(120), 10)
+    assert line == approx((12, 50 * np.exp(-11), 50), rel=0.11)
+    assert not narrow_lines(k, lined(120, height=8), 10) + narrow_lines(k, lined(280), 10)
+    assert spurious([line], k, smooth)[0].excess == approx(50 * np.exp(-0.1))
+    assert not spurious([line], k, lined(121, height=3))
+    for level, count in ((lined(120, -100), 2), (lined(120), 0), (lined(120, -140), 0)):
+        assert len(unexplained(narrow_lines(k, level, 10), k, level, smooth)) == count
+    satellites = smooth + 1e-2 * (np.exp(-3 * abs(k - 16)) + np.exp(-3 * abs(k + 14)))
+    assert not unexplained(narrow_lines(k, satellites, 2), k, satellites, smooth)
+
+
+def test_rings_and_bins_in_two_dimensions():
+    grid = Grid(32, 2 * np.pi, Ny=16, Ly=2 * np.pi)
+    wave = 2 * np.exp(1j * (3 * grid.positions[0] - 4 * grid.positions[1]))
+    k, level = along_k(grid, grid.spectrum(wave))
+    assert (k[np.argmax(level)], level.max()) == approx((5, 1024))
+    bins = Bins(grid)
+    assert (bins.lower[np.argmax(bins.pool(wave))], bins.upper[-1]) == approx((8, 16))
+
+
+@pytest.mark.parametrize(
+    ("boundary", "offset", "wave"),
+    [
+        ("periodic", 0, lambda x: np.exp(3j * x)),
+        ("dirichlet", 0, lambda x: np.sin(1.5 * (x + np.pi)) + 0j),
+        ("neumann", 0.5, lambda x: np.cos(1.5 * (x + np.pi)) + 0j),
+    ],
+)
+def test_interpolation_is_exact_for_a_wave(boundary, offset, wave):
+    grid = Grid(17, 2 * np.pi, boundary, offset=offset)
+    assert np.allclose(interpolated(wave(grid.x)[None], grid, (40,)), wave(Grid(40, 2 * np.pi).x))
+
+
+def test_distances_between_grids_and_domains():
+    narrow, wide = Grid(63, 16), Grid(256, 32)
+
+    def between(centre, true_centre, compare, factor=1):
+        u, true = np.exp(-((narrow.x - centre) ** 2)), np.exp(-((wide.x - true_centre) ** 2))
+        return distances(factor * u[None], narrow, true[None], wide, compare)[0]
+
+    assert between(0.1, 0, "field") == approx(np.sqrt(2 - 2 * np.exp(-0.005)))
+    assert between(-3, 13, "field") < 1e-8
+    assert [between(0, 0, compare, 1.1j) for compare in ("shape", "modulus", "field")] == approx(
+        [0.1, 0.1, 2.21**0.5]
+    )
+    assert between(0, 0, "field", np.nan) == np.inf
+
+
+def test_a_mode_s_place_and_width():
+    grid = Grid(200, 20, Ny=100, Ly=12)
+    x, y = grid.positions
+    envelope = 3 * np.exp(-((x - 3.03) ** 2 + (y + 4.05) ** 2) / 2)
+    assert peak_position(grid, envelope) == approx([3.03, -4.05], abs=2e-3)
+    assert describe_mode(grid, envelope)["mode_width"] == approx((2 * np.pi) ** 0.5, rel=0.01)
+    assert describe_mode(grid, envelope, centre=-9)["peak_position"] == approx(
+        np.hypot(7.97, 4.05), abs=2e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("values", "can"),
+    [
+        ({"dimensions": 2, "initial": "2.8*exp(-r^2)"}, True),  # a norm of 12.3
+        ({"dimensions": 2, "initial": "2.7*exp(-r^2)"}, False),  # and of 11.45
+        ({"dimensions": 2, "initial": "1.4*exp(-r^2)", "beta": 0.25, "gamma": -1}, True),
+        ({"dimensions": 2, "gamma": -1}, False),
+        ({"dimensions": 2, "nonlinearity": "I/(1 + I/1000)"}, False),
+        ({"nonlinearity": "I^2"}, True),
+        ({"nonlinearity": "I^1.8"}, False),
+    ],
+)
+def test_what_can_collapse(values, can):
+    state = scheme(**{"N": 32, "L": 8, "gamma": 1, "initial": "9*exp(-x^2)"} | values).background
+    assert can_collapse(state.equation, state.grid, state.field) == can
+
+
+def test_when_it_has():
+    state = scheme(N=32, L=8, gamma=1, beta=-2, initial=1).background
+    found = [
+        has_collapsed(state.equation, state.grid, np.full(32, height**0.5), first)
+        for height, first in ((33, 8), (31, 7), (33, 8.5))
+    ]
+    assert found == [True, False, False]

@@ -1,0 +1,133 @@
+"""How many one-line faults the tests catch: `mutation.py SEED COUNT`.
+
+cosmic-ray makes each fault, in a copy of the tree. The tests that reach its line then run, the
+quickest first, for at most a minute. Only faults that a person could make are drawn, since an
+operator of the wrong type would be caught by anything.
+"""
+
+import json
+import os
+import random
+import shutil
+import subprocess
+import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from difflib import unified_diff
+from pathlib import Path
+from xml.etree import ElementTree
+
+from cosmic_ray.ast import ast_nodes, get_ast
+from cosmic_ray.mutating import mutate_code
+from cosmic_ray.plugins import get_operator
+from coverage import CoverageData
+
+ROOT = Path(__file__).parents[2]
+PACKAGES = ["problem", "theory", "measure", "tasks", "advice", "convergence", "checks"]
+TESTS = [f"tests/{name}" for name in ("problem", "theory", "measure", "tasks", "advice", "checks")]
+TESTS += ["tests/schemes/test_equation.py", "tests/sweep/test_upgrades.py"]
+OPERATORS = ["NumberReplacer", "AddNot", "ReplaceAndWithOr", "ReplaceOrWithAnd"]
+OPERATORS += [
+    f"ReplaceBinaryOperator_{swap}"
+    for swap in ("Add_Sub", "Sub_Add", "Mul_Div", "Div_Mul", "Pow_Mul")
+]
+OPERATORS += [
+    f"ReplaceComparisonOperator_{swap}"
+    for swap in ("Lt_Gt", "Gt_Lt", "LtE_Gt", "GtE_Lt", "Eq_NotEq", "NotEq_Eq")
+]
+OPERATORS += ["ReplaceUnaryOperator_Delete_USub", "ReplaceUnaryOperator_Delete_Not"]
+SECONDS = 60
+PYTEST = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider"]
+RECORD = ROOT / ".mutation"
+
+
+def record():
+    """Which tests reach each line, and how long each takes. A digest would catch any edit."""
+    chosen = (
+        "-m",
+        "not slow",
+        "-k",
+        "not renews and not first_release and not outlive and not origin",
+    )
+    coverage = (
+        "--cov=nisweep",
+        "--cov-context=test",
+        "--cov-report=",
+        f"--junitxml={RECORD}/times.xml",
+    )
+    RECORD.mkdir()
+    environment = os.environ | {"COVERAGE_FILE": str(RECORD / "lines")}
+    subprocess.run(
+        [*PYTEST, "-n", "auto", *TESTS, *chosen, *coverage], cwd=ROOT, env=environment, check=True
+    )
+
+
+def sites():
+    for file in sorted(f for name in PACKAGES for f in (ROOT / "nisweep" / name).glob("*.py")):
+        nodes = list(ast_nodes(get_ast(file.read_text(encoding="utf-8"))))
+        for name in OPERATORS:
+            operator = get_operator(f"core/{name}")()
+            lines = [start[0] for node in nodes for start, _ in operator.mutation_positions(node)]
+            # cosmic-ray offers each number both one up and one down.
+            yield from (
+                (file, operator, n, line)
+                for n, line in enumerate(lines)
+                if name != "NumberReplacer" or n % 2 == 0
+            )
+
+
+def tests_of(file, line):
+    data = CoverageData(RECORD / "lines")
+    data.read()
+    by_line = data.contexts_by_lineno(str(file))
+    # A line that runs on import may matter to any test of its file.
+    contexts = set(by_line.get(line, [])) - {""} or {c for found in by_line.values() for c in found}
+    cases = ElementTree.parse(RECORD / "times.xml").iter("testcase")
+    seconds = {
+        f"{c.get('classname').replace('.', '/')}.py::{c.get('name')}": float(c.get("time"))
+        for c in cases
+    }
+    tests = sorted(
+        {context.rpartition("|")[0] for context in contexts} & seconds.keys(),
+        key=lambda t: (seconds[t], t),
+    )
+    spent = 0
+    return [test for test in tests if (spent := spent + seconds[test]) < SECONDS]
+
+
+def is_caught(site):
+    file, operator, occurrence, line = site
+    source = file.read_text(encoding="utf-8")
+    mutant = mutate_code(source, operator, occurrence)
+    with tempfile.TemporaryDirectory() as folder:
+        for name in ("nisweep", "tests"):
+            shutil.copytree(ROOT / name, Path(folder, name))
+        shutil.copy(ROOT / "pyproject.toml", folder)
+        Path(folder, file.relative_to(ROOT)).write_text(mutant, encoding="utf-8")
+        tests = tests_of(file, line)
+        try:
+            status = (
+                tests
+                and subprocess.run(
+                    [*PYTEST, "-x", *tests], cwd=folder, capture_output=True, timeout=2 * SECONDS
+                ).returncode
+            )
+        except subprocess.TimeoutExpired:
+            status = 1
+    if not status:
+        change = [
+            text
+            for text in unified_diff(source.splitlines(), mutant.splitlines(), n=0)
+            if text[:2] not in ("--", "++", "@@")
+        ]
+        print(f"survived: {file.relative_to(ROOT)}:{line}", *change, sep="\n", flush=True)
+    return bool(status)
+
+
+if __name__ == "__main__":
+    seed, count = map(int, sys.argv[1:])
+    if not RECORD.exists():
+        record()
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        caught = list(pool.map(is_caught, random.Random(seed).sample(list(sites()), count)))
+    print(json.dumps({"caught": sum(caught), "of": count}))
