@@ -1,6 +1,6 @@
 """Run the manual's `sh` and `python` blocks, page after page, in one folder.
 
-Blocks marked `console` are not run: they need a checkout, a cluster, or minutes.
+Blocks marked `console` or `py` are not run: they need a checkout, another package, or minutes.
 """
 
 import re
@@ -10,7 +10,8 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-PAGES = ["README.md", "docs/advice.md", "docs/sweeps.md", "docs/analysis.md", "docs/clusters.md"]
+TOPICS = ("advice", "check", "equation", "sweeps", "analysis", "clusters")
+PAGES = ["README.md", *(f"docs/{topic}.md" for topic in TOPICS)]
 INTERPRETERS = {"sh": ["bash", "-euc"], "python": [sys.executable, "-c"]}
 
 shutil.copytree(ROOT / "config" / "examples", "config/examples")

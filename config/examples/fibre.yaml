@@ -1,18 +1,30 @@
-# A 1 ps fundamental soliton in 50 km of standard fibre, solved with the Crank-Nicolson step.
+# A 10 ps pulse in an 80 km span of standard fibre, in the units of its data sheet:
 #
-#   nisweep advise fibre.yaml        (about 15 seconds)
+#   i A_z - (beta2/2) A_TT - i (beta3/6) A_TTT + i (alpha/2) A + gamma |A|^2 A = 0
 #
-# The fibre equation  i A_z - (beta2/2) A_TT + gamma |A|^2 A = 0  is nisweep's own, with
-#   t = z in km,   x = T in ps,   u = A in sqrt(W),   beta = beta2/2.
-# Any consistent units will do, and dt comes back in km.
+#   nisweep advise fibre.yaml        (a few seconds)
+#
+# Here t = z in km, x = T in ps, and u = A in sqrt(W). So dt comes back in km.
 
-beta: -21.7/2          # beta2 = -21.7 ps^2/km
-gamma: 1.3             # 1/(W km)
+constants:
+  D: 17            # dispersion, ps/(nm km)
+  slope: 0.056     # ps/(nm^2 km)
+  dB: 0.2          # loss, per km
+  lambda: 1550     # nm
+  FWHM: 10         # ps
+  peak: 0.5        # W
+  c: 2.99792458e5  # nm/ps
+  scale: lambda^2/(2*pi*c)
 
-# sqrt(P0) sech(T/T0), with T0 = FWHM/1.763 and the soliton's peak power P0 = |beta2|/(gamma T0^2).
-initial: sqrt(21.7/1.3) * 1.763 * sech(1.763*x)
+beta2: -D*scale
+beta3: (slope + 2*D/lambda)*scale^2
+alpha: dB*log(10)/10
+gamma: 1.3         # 1/(W km)
+initial: sqrt(peak)*sech(1.763*x/FWHM)
 
-L: 25                  # ps
-N: 512
-t_end: 50              # km, which is 3,400 dispersion lengths
-dt: 0.01               # km: the step to judge
+dispersion: spectral
+splitting: strang
+L: 2048
+N: 2048
+t_end: 80
+dt: 1

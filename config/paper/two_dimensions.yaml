@@ -1,103 +1,80 @@
 # i u_t + ∇²u/2 + (G + potential) u = 0 on 64 × 64 points of spacing h. Lengths are in units of h,
 # and times in units of `unit`: h² where the threshold goes as h², and h for the unfactored scheme.
-wave_spectral:
+wave_spectral: &wave_spectral
   <<:
-    - &grid {dimensions: 2, N: 64, L: 64, beta: -unit/(2*h^2), fields: false}
-    - &run {task: perturb, stop_amplification: 10, samples: 20}
-    - &wave {initial: plane-wave, gamma: -unit, A: 4*sqrt(unit), t_end: 3/unit}
-    - &spectral {dispersion: spectral, dt: {start: 0.26, stop: 0.32, step: 0.003}}
-  constants: &fine {h: [0.15, 0.2, 0.25], unit: h^2}
-  quick: &one_fine {constants: {h: [0.25], unit: h^2}}
-  smoke: &brief {dt: [0.3], t_end: 3}
-wave_factored:
-  <<: [*grid, *run, *wave, &factored {dt: {start: 0.5, stop: 1.02, step: 0.008}}]
-  constants: *fine
-  quick: *one_fine
-  smoke: *brief
-wave_unfactored:
-  <<: [*grid, *run, *wave, &unfactored {dispersion: crank-nicolson-unfactored}]
-  dt: &wave_steps {start: 0.16, stop: 0.19, step: 0.002}
-  constants: &coarse {h: [0.15, 0.2, 0.25], unit: h}
-  quick: &one_coarse {constants: {h: [0.25], unit: h}}
-  smoke: *brief
-wave_onset:
-  <<: [*grid, *wave, &onset {task: modes, theory: discrete, dispersion: [spectral, crank-nicolson]}]
-  dt: 1e-3  # only the bounds are used
-  constants: *fine
-  quick: *one_fine
-  smoke: {t_end: 3}
-wave_discrete:
-  <<: [*grid, *wave, *unfactored, &discrete {task: modes, theory: discrete}]
-  dt: *wave_steps
-  constants: *coarse
-  quick: *one_coarse
-  smoke: *brief
+    - &wave
+      <<: &grid
+        dimensions: 2
+        N: 64
+        L: 64
+        beta: -unit/(2*h^2)
+        task: perturb
+        stop_amplification: 10
+        samples: 20
+        fields: false
+        smoke: {dt: [0.3], t_end: 3}
+      initial: plane-wave
+      gamma: -unit
+      A: 4*sqrt(unit)
+      t_end: 3/unit
+    - &spectral
+      dispersion: spectral
+      constants: &squared {h: [0.16, 0.2, 0.24], unit: h^2}
+      quick: &coarsest {constants: {h: [0.24], unit: h^2}}
+  dt: {start: 0.26, stop: 0.305, step: 0.003}
+wave_spectral_theory: {<<: [&theory {task: modes, theory: discrete}, *wave_spectral]}
+wave_factored: &wave_factored
+  <<: [*wave, &factored {constants: *squared, quick: *coarsest}]
+  dt: {start: 0.56, stop: 0.78, step: 0.008}
+wave_factored_theory: {<<: [*theory, *wave_factored]}
+wave_unfactored: &wave_unfactored
+  <<:
+    - *wave
+    - &unfactored
+      dispersion: crank-nicolson-unfactored
+      constants: {h: [0.16, 0.2, 0.24], unit: h}
+      quick: {constants: {h: [0.24], unit: h}}
+  dt: {start: 0.17, stop: 0.186, step: 0.002}
+wave_unfactored_theory: {<<: [*theory, *wave_unfactored]}
 
-trap_spectral:
+trap_spectral: &trap_spectral
   <<:
-    - *grid
-    - *run
     - &trap
-      {initial: stationary, norm: 1/h^2, gamma: -50*unit, potential: -unit*(h*r)^2/2, t_end: 10/unit}
+      <<: *grid
+      initial: stationary
+      norm: 1/h^2
+      gamma: -100*unit
+      potential: -unit*(h*r)^2/2
+      t_end: 8/unit
     - *spectral
-  dt: &near_corner {start: 0.29, stop: 0.323, step: 0.003}
-  constants: *fine
-  quick: *one_fine
-  smoke: *brief
-trap_factored:
-  <<: [*grid, *run, *trap]
-  dt: &near_half {start: 0.74, stop: 1.02, step: 0.01}
-  constants: *fine
-  quick: *one_fine
-  smoke: *brief
-trap_unfactored:
-  <<: [*grid, *run, *trap, *unfactored]
-  dt: &trap_steps {start: 0.33, stop: 0.39, step: 0.004}
-  constants: *coarse
-  quick: *one_coarse
-  smoke: *brief
-trap_onset:
-  {<<: [*grid, *trap, *onset], dt: 1e-3, constants: *fine, quick: *one_fine, smoke: {t_end: 3}}
-trap_discrete:
-  <<: [*grid, *trap, *unfactored, *discrete]
-  dt: *trap_steps
-  constants: *coarse
-  quick: *one_coarse
-  smoke: *brief
+  dt: {start: 0.305, stop: 0.333, step: 0.004}
+trap_spectral_theory: {<<: [*theory, *trap_spectral]}
+trap_factored: &trap_factored {<<: [*trap, *factored], dt: {start: 0.78, stop: 0.93, step: 0.01}}
+trap_factored_theory: {<<: [*theory, *trap_factored]}
+trap_unfactored: &trap_unfactored
+  {<<: [*trap, *unfactored], dt: {start: 0.296, stop: 0.324, step: 0.004}}
+trap_unfactored_theory: {<<: [*theory, *trap_unfactored]}
 
-soliton_spectral:
+soliton_spectral: &soliton_spectral
   <<:
-    - *grid
-    - *run
-    - &soliton {initial: stationary, omega: 3*unit, nonlinearity: 6*unit*I/(1 + I), t_end: 20/unit}
+    - &soliton
+      {<<: *grid, initial: stationary, omega: 3*unit, nonlinearity: 6*unit*I/(1 + I), t_end: 40/unit}
     - *spectral
-  dt: *near_corner
-  constants: *fine
-  quick: *one_fine
-  smoke: *brief
-soliton_factored:
-  {<<: [*grid, *run, *soliton], dt: *near_half, constants: *fine, quick: *one_fine, smoke: *brief}
-soliton_unfactored:
-  <<: [*grid, *run, *soliton, *unfactored]
-  dt: &soliton_steps {start: 0.4, stop: 0.55, step: 0.006}
-  constants: *coarse
-  quick: *one_coarse
-  smoke: *brief
-soliton_onset:
-  {<<: [*grid, *soliton, *onset], dt: 1e-3, constants: *fine, quick: *one_fine, smoke: {t_end: 3}}
-soliton_discrete:
-  <<: [*grid, *soliton, *unfactored, *discrete]
-  dt: *soliton_steps
-  constants: *coarse
-  quick: *one_coarse
-  smoke: *brief
+  dt: {start: 0.315, stop: 0.345, step: 0.003}
+soliton_spectral_theory: {<<: [*theory, *soliton_spectral]}
+soliton_factored: &soliton_factored
+  {<<: [*soliton, *factored], dt: {start: 0.98, stop: 1.14, step: 0.02}}
+soliton_factored_theory: {<<: [*theory, *soliton_factored]}
+soliton_unfactored: &soliton_unfactored
+  {<<: [*soliton, *unfactored], dt: {start: 0.52, stop: 0.84, step: 0.02}}
+soliton_unfactored_theory: {<<: [*theory, *soliton_unfactored]}
 
 # The trapped state again, in its own units, with dx = 0.2.
 mode_spectral:
   <<: &modes
-    {task: modes, theory: discrete, dimensions: 2, N: 64, L: 12.8, beta: -0.5, gamma: -50,
+    {task: modes, theory: discrete, dimensions: 2, N: 64, L: 12.8, beta: -0.5, gamma: -100,
      potential: -r^2/2, initial: stationary, norm: 1}
   dispersion: spectral
-  dt: 0.01255
-mode_factored: {<<: *modes, dt: 0.0335}
-mode_unfactored: {<<: *modes, dispersion: crank-nicolson-unfactored, dt: 0.078}
+  dt: 0.0129
+mode_factored: {<<: *modes, dt: 0.0355}
+mode_unfactored: {<<: *modes, dispersion: crank-nicolson-unfactored, dt: 0.065}

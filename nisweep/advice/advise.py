@@ -111,7 +111,14 @@ def advise_on(
         solver.starts_real = not background(p).field.imag.any()
     seeds = [p.seed + 1 + n for n in range(1 if solver else options.seeds)]
     dt, scheme = p.time_step if names_step else None, ("dispersion", "splitting")
-    asked = {"dt": dt, "N": p.N, "L": p.L, "t_end": p.t_end, "compare": p.compare, "noise": p.noise}
+    asked: dict[str, Any] = {
+        "dt": dt,
+        "N": p.N,
+        "L": p.L,
+        "t_end": p.t_end,
+        "compare": p.compare,
+        "noise": p.noise,
+    }
     asked |= {name: None if solver else getattr(p, name) for name in scheme}
     asked |= {"defaults": [name for name in scheme if name not in values and not solver]}
     asked |= options.model_dump(exclude={"time_limit"}) | {"seeds": seeds}

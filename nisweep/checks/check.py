@@ -25,6 +25,7 @@ from nisweep.problem.background import background
 from nisweep.problem.parameters import Parameters, check_keys, validate
 from nisweep.tasks.blas import one_blas_thread
 
+_DESCRIBES_AN_EQUATION = {"beta", "beta2", "gamma", "nonlinearity", "potential", "initial"}
 _FROM_THE_DATA = ("N", "Ny", "omega", "norm", "S", "initial")
 
 
@@ -85,7 +86,7 @@ def _limits(survey: Survey, data: Snapshots) -> list[str]:
 
 
 def _why_no_comparison(survey: Survey, data: Snapshots, values: Mapping[str, Any]) -> str | None:
-    if not values.keys() & {"beta", "beta2"} or not values.keys() & {"gamma", "nonlinearity"}:
+    if not values.keys() & _DESCRIBES_AN_EQUATION:
         return "the error, which needs the equation: give beta or beta2, and gamma or nonlinearity"
     if (data.t is None and "t_end" not in values) or (data.axes[0] is None and "L" not in values):
         return "the error, which needs the times and positions, or else t_end and L"
@@ -100,7 +101,9 @@ def check_snapshots(
     values = {name: value for name, value in given.items() if value is not None}
     tolerance = validate(Options, {"tolerance": tolerance}).tolerance
     p = _first_reading(data, values, folder)
-    lengths = {name: getattr(p, name) for name in ("L", "Ly", "t_end") if name in values}
+    lengths: dict[str, float] = {
+        name: getattr(p, name) for name in ("L", "Ly", "t_end") if name in values
+    }
     survey = Survey(data, values.get("boundary") and p.boundary, lengths)
     not_judged, notes, results = _limits(survey, data), list(data.notes), {}
     if data.t is None and "t_end" not in values:
@@ -111,6 +114,11 @@ def check_snapshots(
     obstacle = _why_no_comparison(survey, data, values)
     if not obstacle:
         p = _problem(p, survey, values)
+        for name, other in (("beta", "beta2"), ("gamma", "nonlinearity")):
+            if not values.keys() & {name, other}:
+                notes.append(
+                    f"You gave no {name}, so it is nisweep's default, {getattr(p, name):g}."
+                )
     absorbs = "potential" in values and np.ndim(background(p).equation.loss)
     found, clean_rows = findings(survey, None if absorbs else p.alpha, tolerance)
     not_judged += ["the norm, which an absorber changes"] * bool(absorbs)

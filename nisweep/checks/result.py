@@ -70,4 +70,4 @@ class Check:
                 "({dispersion}, {splitting}).".format(**use)
             )
         unjudged = "Not judged: " + "; ".join(self.not_judged) + "." if self.not_judged else ""
-        return paragraphs(verdict.strip(), *map(str, self.findings), unjudged, *self.notes)
+        return paragraphs(verdict.strip(), " ".join(self.notes), *map(str, self.findings), unjudged)

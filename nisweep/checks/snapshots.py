@@ -38,13 +38,16 @@ def _whole_field(array: Array) -> Array:
     for dim in (len(array.shape) - 1, 0) if len(_long(array)) > 2 else ():
         is_named = array.dims and {"complex", "ri", "reim"} & {*words(array.dims[dim])}
         if array.shape[dim] == 2 and (dim or is_named) and not _is_complex(array):
-            shape, dims = (rest[:dim] + rest[dim + 1 :] for rest in (array.shape, array.dims))
-            parts = (
-                Array(shape, lambda at, n=n, d=dim: array.read((*at[:d], n, *at[d:])), dims)
-                for n in (0, 1)
-            )  # type: ignore[misc,arg-type]
-            return _joined(*parts)
+            return _joined(_slice(array, dim, 0), _slice(array, dim, 1))
     return array
+
+
+def _slice(array: Array, dim: int, index: int) -> Array:
+    shape, dims = (
+        array.shape[:dim] + array.shape[dim + 1 :],
+        array.dims[:dim] + array.dims[dim + 1 :],
+    )
+    return Array(shape, lambda at: array.read((*at[:dim], index, *at[dim:])), dims)
 
 
 def _joined(real: Array, imag: Array) -> Array:

@@ -1,6 +1,5 @@
 """One pass over the snapshots, which keeps of each only what the detectors and the picture need."""
 
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -56,6 +55,7 @@ class Survey:
         if not (np.isfinite(self.field(0)).all() and self.field(0).any()):
             raise InputError("the first snapshot is zero, or not finite")
         self.blown_up: float | None = None
+        self._read_as()
         self._scan()
 
     def _place(self, boundary: str, given: dict[str, float]) -> None:
@@ -86,10 +86,23 @@ class Survey:
     def field(self, row: int) -> np.ndarray:
         return np.asarray(self.data.read(int(self.indices[row]))[tuple(self._slices)], complex)
 
+    def _read_as(self) -> None:
+        """Values that are never negative are |u|² or |u|, whichever keeps the norm better."""
+        some = [
+            u
+            for row in np.linspace(0, self.t.size - 1, 5)
+            if (np.abs(u := self.field(int(row))) < 1e150).all()
+        ]
+        self.is_positive = all(not u.imag.any() and u.real.min() >= 0 for u in some)
+        sums, squares = np.array([[np.abs(u).sum(), np.vdot(u, u).real] for u in some]).T
+        self.is_intensity = (
+            self.is_positive and np.ptp(sums) / sums.max() <= np.ptp(squares) / squares.max()
+        )
+        self.precision = _precision(some[-1])
+
     def _scan(self) -> None:
         grid, self.bins = self.wave_grid, Bins(self.wave_grid, 128)
-        rows: dict[str, list[Any]] = defaultdict(list)
-        self.is_real = self.is_positive = True
+        rows = []
         for row in range(self.t.size):
             u = self.field(row)
             if not (np.abs(u) < 1e150).all():
@@ -97,33 +110,16 @@ class Survey:
                 break
             if not u.any():
                 raise InputError(f"snapshot {self.indices[row]} is zero everywhere")
-            self.is_real &= not u.imag.any()
-            self.is_positive &= self.is_real and u.real.min() >= 0
-            spectrum, intensity = grid.spectrum(u), np.abs(u) ** 2
+            intensity = np.abs(u) ** (1 if self.is_intensity else 2)
+            spectrum = grid.spectrum(intensity if self.is_positive else u)  # |u| has kinks
             self.k, level = along_k(grid, spectrum)
             if row == 0:
                 self.first_level = self.highest_level = level
             self.highest_level = np.maximum(self.highest_level, level)
-            rows["spectra"].append(self.bins.largest(spectrum))
-            rows["picture"].append(_pooled(level, _PIXELS, np.maximum))
-            rows["edge"].append(edge_share(grid, spectrum))
-            rows["squares"].append(intensity.sum())
-            rows["sums"].append(np.abs(u).sum())
-            for dim in range(u.ndim):
-                for name, values in (("squares", intensity), ("sums", np.abs(u))):
-                    along = values.sum(axis=tuple({*range(u.ndim)} - {dim}))
-                    rows[f"{name}{dim}"].append(_pooled(along, _CELLS, np.add))
-        found = {name: np.array(values) for name, values in rows.items()}
-        self.spectra, self.picture, self.edge = (found[n] for n in ("spectra", "picture", "edge"))
-        # Values that are never negative are |u|² or |u|, whichever keeps the norm better.
-        unevenness = {name: np.ptp(found[name]) / found[name].max() for name in ("sums", "squares")}
-        self.is_positive &= self.t.size > 1
-        kind = (
-            "sums"
-            if self.is_positive and unevenness["sums"] <= unevenness["squares"]
-            else "squares"
+            spectra = self.bins.largest(spectrum), _pooled(level, _PIXELS, np.maximum)
+            sides = [intensity.sum(axis=1), intensity.sum(axis=0)] if grid.Ny else [intensity]
+            densities = (_pooled(side, _CELLS, np.add) for side in sides)
+            rows.append((*spectra, edge_share(grid, spectrum), intensity.sum(), *densities))
+        self.spectra, self.picture, self.edge, self.norms, *self.densities = map(
+            np.array, zip(*rows, strict=True)
         )
-        self.is_intensity = kind == "sums"
-        self.norms = found[kind]
-        self.densities = [found[f"{kind}{dim}"] for dim in range(len(grid.shape))]
-        self.precision = _precision(self.field(self.t.size - 1))

@@ -61,7 +61,7 @@ def distances(
             own = interpolated(fields[first : first + rows], grid, shape)
             true = interpolated(truths[first : first + rows], true_grid, true_shape)
             for u, truth in zip(own, true, strict=True):
-                for dim in np.flatnonzero(np.array(widths) > 1):
+                for dim in (dim for dim, width in enumerate(widths) if width > 1):
                     truth = _window(truth, dim, shape[dim], grid.boundary == "periodic")
                 found.append(_distance(u, truth, compare))
     return np.array(found)

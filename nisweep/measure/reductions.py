@@ -120,12 +120,12 @@ def orders(data: xr.Dataset | xr.DataTree) -> xr.Dataset:
     N. It is NaN where there is none, or where either error is within ten times the reference's.
     """
     dataset = _root(data, "error", "reference_error")
-    error = np.log(dataset.error.where(dataset.error > 10 * dataset.reference_error))
+    error = dataset.error.where(dataset.error > 10 * dataset.reference_error)
     variables = {"error": dataset.error}
     steps = {"dt": (step_axis(dataset), 1, dataset["dt"]), "dx": ("N", -1, 1 / dataset["N"])}
     for name, (axis, finer, step) in steps.items():
         if axis in dataset.dims:
-            rise, run = (value - value.shift({axis: finer}) for value in (error, np.log(step)))
+            rise, run = (np.log(value / value.shift({axis: finer})) for value in (error, step))
             variables[f"order_{name}"] = (rise / run).assign_attrs(long_name=f"order in {name}")
     variables["unusable"] = _count(_unusable(dataset), ["seed"], "failed or missing points")
     return xr.Dataset(variables)

@@ -1,5 +1,7 @@
 """Where a pulse or a mode is, and how wide."""
 
+import math
+
 import numpy as np
 
 from nisweep.problem.grid import Grid
@@ -9,7 +11,7 @@ def peak_position(grid: Grid, envelope: np.ndarray) -> list[float]:
     """The maximum's place on each axis, between grid points by a parabola."""
     peak, place = np.unravel_index(np.argmax(envelope), grid.shape), []
     for dim, (axis, m) in enumerate(zip(grid.axes, peak, strict=True)):
-        line = envelope[(*peak[:dim], slice(None), *peak[dim + 1 :])]
+        line = envelope if len(peak) == 1 else envelope.take(peak[1 - dim], axis=1 - dim)
         left, top, right = line.take([m - 1, m, m + 1], mode="wrap")
         curvature = left - 2 * top + right
         offset = (left - right) / (2 * curvature) if curvature < 0 else 0
@@ -27,7 +29,7 @@ def participation_width(grid: Grid, envelope: np.ndarray) -> float:
     return float(filled ** (1 / len(grid.shape)))
 
 
-def wrapped(grid: Grid, distance: np.ndarray | float) -> np.ndarray | float:
+def wrapped(grid: Grid, distance: float) -> float:
     if grid.boundary != "periodic":
         return distance
     return (distance + grid.L / 2) % grid.L - grid.L / 2
@@ -57,7 +59,7 @@ def describe_mode(grid: Grid, envelope: np.ndarray, centre: float = 0.0) -> dict
     x, *y = peak_position(grid, envelope)
     return {
         "envelope": envelope,
-        "peak_position": float(np.linalg.norm([wrapped(grid, x - centre), *y])),
+        "peak_position": math.hypot(wrapped(grid, x - centre), *y),
         "mode_width": participation_width(grid, envelope),
     }
 

@@ -21,58 +21,65 @@ _SCHEMES = {"spectral": "spectral", "factored": "CN, axis by axis", "unfactored"
 _STATES = {"wave": "plane wave", "trap": "trapped ground state", "soliton": "saturable soliton"}
 
 
-def _state(runs: list[Stored], theory: Stored, unfactored: Stored) -> xr.Dataset:
-    """Steps in the equation's own units. Whether a step fails is judged by growth alone."""
-    h = runs[0].points.h
-    units = xr.DataArray(np.array([h**2, h**2, h]), {"scheme": list(_SCHEMES), "h": h})
-    simulated = [first_where(sweep.points.amplification >= UNSTABLE, "dt") for sweep in runs]
-    onsets = [
-        theory.points.dt_onset.sel(dispersion=name, drop=True)
-        for name in ("spectral", "crank-nicolson")
-    ]
-    grows = unfactored.points.growth_rate * runs[2].points.t_final.max("dt") >= np.log(UNSTABLE)
-    rows = {
-        "simulated": simulated,
-        "onset": [*onsets, unfactored.points.dt_onset.min("dt")],
-        "predicted": [*onsets, first_where(grows, "dt")],
-    }
-    return xr.Dataset(
-        {name: xr.concat(values, units.scheme) * units for name, values in rows.items()}
-    )
+def _state(*pairs: tuple[Stored, Stored]) -> xr.Dataset:
+    """From each scheme's runs and theory, in the equation's own units. Growth alone decides."""
+    rows = []
+    for (runs, theory), power in zip(pairs, (2, 2, 1), strict=True):
+        grown = theory.points.growth_rate * runs.points.t_final.max("dt")
+        steps = {
+            "onset": theory.points.dt_onset.min("dt"),
+            "predicted": first_where(grown >= np.log(UNSTABLE), "dt"),
+            "simulated": first_where(runs.points.amplification >= UNSTABLE, "dt"),
+        }
+        rows.append(xr.Dataset(steps) * runs.points.h**power)
+    return xr.concat(rows, "scheme").assign_coords(scheme=list(_SCHEMES))
 
 
 @section.reduction
 def on_wave(
     wave_spectral: Stored,
+    wave_spectral_theory: Stored,
     wave_factored: Stored,
+    wave_factored_theory: Stored,
     wave_unfactored: Stored,
-    wave_onset: Stored,
-    wave_discrete: Stored,
+    wave_unfactored_theory: Stored,
 ) -> xr.Dataset:
-    return _state([wave_spectral, wave_factored, wave_unfactored], wave_onset, wave_discrete)
+    return _state(
+        (wave_spectral, wave_spectral_theory),
+        (wave_factored, wave_factored_theory),
+        (wave_unfactored, wave_unfactored_theory),
+    )
 
 
 @section.reduction
 def in_trap(
     trap_spectral: Stored,
+    trap_spectral_theory: Stored,
     trap_factored: Stored,
+    trap_factored_theory: Stored,
     trap_unfactored: Stored,
-    trap_onset: Stored,
-    trap_discrete: Stored,
+    trap_unfactored_theory: Stored,
 ) -> xr.Dataset:
-    return _state([trap_spectral, trap_factored, trap_unfactored], trap_onset, trap_discrete)
+    return _state(
+        (trap_spectral, trap_spectral_theory),
+        (trap_factored, trap_factored_theory),
+        (trap_unfactored, trap_unfactored_theory),
+    )
 
 
 @section.reduction
 def on_soliton(
     soliton_spectral: Stored,
+    soliton_spectral_theory: Stored,
     soliton_factored: Stored,
+    soliton_factored_theory: Stored,
     soliton_unfactored: Stored,
-    soliton_onset: Stored,
-    soliton_discrete: Stored,
+    soliton_unfactored_theory: Stored,
 ) -> xr.Dataset:
     return _state(
-        [soliton_spectral, soliton_factored, soliton_unfactored], soliton_onset, soliton_discrete
+        (soliton_spectral, soliton_spectral_theory),
+        (soliton_factored, soliton_factored_theory),
+        (soliton_unfactored, soliton_unfactored_theory),
     )
 
 
@@ -98,8 +105,8 @@ def _together(*states: xr.Dataset) -> xr.Dataset:
 @section.figure(columns=3, height=3.4)
 def ext06(panels: Panels, on_wave: xr.Dataset, in_trap: xr.Dataset, on_soliton: xr.Dataset) -> None:
     """The threshold in two dimensions, on 64 × 64 points: the first step at which error grows
-    tenfold (markers), and the prediction (lines). Crank–Nicolson taken axis by axis falls as Δx²,
-    like the spectral scheme. Only the unfactored form keeps the paper's Δt = O(Δx)."""
+    tenfold (markers), and the discrete theory's (lines). Crank–Nicolson taken axis by axis falls as
+    Δx², like the spectral scheme. Only the unfactored form keeps the paper's Δt = O(Δx)."""
     for axes, title, data in zip(
         panels, _STATES.values(), (on_wave, in_trap, on_soliton), strict=True
     ):
@@ -133,9 +140,10 @@ def ext07(panels: Panels, plane_modes: xr.Dataset) -> None:
 
 @section.table
 def thresholds_2d(on_wave: xr.Dataset, in_trap: xr.Dataset, on_soliton: xr.Dataset) -> pd.DataFrame:
-    """Thresholds in Δt. `onset` is where the corner wave first turns by π in a step, and is the
-    prediction for the first two schemes. For the unfactored one, growth starts so slowly that the
-    prediction is the step at which the discrete theory gives tenfold growth within the run."""
+    """Thresholds in Δt. Nothing grows below `onset`, where the corner wave first turns by π in a
+    step. `predicted` is the first step tried at which the discrete theory's rate gives tenfold
+    growth within the run. Simulation can lag it, as a mode must first rise out of the noise, and
+    most where rates are low, as on the soliton. A blank means that no step tried grew so much."""
     data = _together(on_wave, in_trap, on_soliton).rename(h="dx")
     data["difference_percent"] = (100 * (data.simulated / data.predicted - 1)).round(1)
     return data.to_dataframe(["state", "scheme", "dx"]).dropna(subset="onset").reset_index()

@@ -1,6 +1,7 @@
 """The runs behind a piece of advice: error against step, with the unstable steps marked."""
 
 from pathlib import Path
+from typing import Any
 
 from nisweep.advice.result import Advice
 from nisweep.plots.style import COLOURS, GUIDE, WIDTH, drawing, marks
@@ -8,7 +9,7 @@ from nisweep.plots.style import COLOURS, GUIDE, WIDTH, drawing, marks
 
 def plot_advice(advice: Advice, title: str, path: Path) -> None:
     with drawing((WIDTH, 3.6), path) as figure:
-        axes = figure.subplots()
+        axes: Any = figure.subplots()
         axes.set(xscale="log", yscale="log", xlabel="time step dt")
         axes.set_ylabel(f"largest error up to t = {advice.t_end:g}")
         for index, (N, L) in enumerate(sorted({(run["N"], run["L"]) for run in advice.trials})):

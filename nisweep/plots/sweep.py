@@ -88,9 +88,9 @@ def _convergence(
     errors, x = _table(dataset.error, along, others).max(axis=2), dataset[along].values
     slope = orders(dataset).get({"C": "order_dt", "dt": "order_dt", "N": "order_dx"}.get(along, ""))
     for style, row in enumerate(np.unique(np.linspace(0, len(rows) - 1, _MOST_CURVES).astype(int))):
-        seen = [] if slope is None else _table(slope, along, others)[row, :, 0]
-        seen = [value for value in seen if np.isfinite(value)]
-        label = ", ".join(filter(None, [rows[row], seen and f"median order {np.median(seen):.1f}"]))
+        seen = np.empty(0) if slope is None else _table(slope, along, others)[row, :, 0]
+        order = f"median order {np.nanmedian(seen):.1f}" if np.isfinite(seen).any() else ""
+        label = ", ".join(filter(None, [rows[row], order]))
         axes.plot(x, errors[row], label=label or "error", **marks(style) | line(style))
     axes.set(xlabel=along, ylabel="largest relative error", yscale="log")
     if x.dtype.kind in "if" and x.min() > 0:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -128,7 +129,8 @@ class Grid:
             return fft.fftn(u, axes=self.dims, norm="ortho")
         if self.boundary == "neumann":
             return fft.dctn(u, axes=self.dims, norm="ortho")
-        waves, inside = np.zeros_like(u), (..., *[self.unknowns] * len(self.dims))
+        inside: Any = (..., *[self.unknowns] * len(self.dims))
+        waves = np.zeros_like(u)
         waves[inside] = fft.dstn(u[inside], type=1, axes=self.dims, norm="ortho")
         return waves
 

@@ -31,7 +31,7 @@ class _Search:
     def __init__(self, grid: Grid, equation: Equation) -> None:
         self.grid, self.equation, self.sign = grid, equation, equation.sign
         waves = map(_eighth_order, grid.wavenumbers, (axis.dx for axis in grid.axes))
-        self.symbol = -self.sign * sum(map(equation.frequency, waves))
+        self.symbol = -self.sign * np.asarray(sum(map(equation.frequency, waves)))
         self.flat = grid.zero_on_walls(np.ones(grid.shape))
 
     def apply(self, symbol: np.ndarray, U: np.ndarray) -> np.ndarray:
@@ -85,7 +85,8 @@ class _Search:
     def descend(
         self, start: np.ndarray | None, resize: Resize, w: float | None, tolerance: float = 2e-14
     ) -> np.ndarray | None:
-        U, direction, before, previous, least = start, 0 * self.flat, 0 * self.flat, np.inf, []
+        U, direction, before, previous = start, 0 * self.flat, 0 * self.flat, np.inf
+        least: list[float] = []
         rise = self.symbol - self.symbol.min()
         for _ in range(_ITERATIONS):
             if U is None or (U := resize(U)) is None or not np.isfinite(U).all():
@@ -122,7 +123,7 @@ class _Search:
     def of_frequency(self, w: float, ground: float, lowest: np.ndarray) -> np.ndarray | None:
         shapes = [lowest]
         if w > ground:
-            axis, waves = self.grid.axes[0], self.symbol[(slice(None), 0)[: self.symbol.ndim]]
+            axis, waves = self.grid.axes[0], self.symbol.reshape(self.grid.N, -1)[:, 0]
             width = 1 / np.abs(axis.k[waves >= w - ground]).min(initial=axis.k_max)
             shapes = [self.bump(width * 2**doublings) for doublings in range(4)]
         for shape in shapes:

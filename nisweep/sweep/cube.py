@@ -77,7 +77,9 @@ def _grid_coordinates(N: int, axes: Axes, fixed: dict[str, Any]) -> dict[str, An
         dims = [name for name in (length, count, "boundary") if name in axes and name != "N"]
         x, k = [], []
         for values in product(*(axes[dim] for dim in dims)):
-            at = {"N": N, "boundary": "periodic"} | fixed | dict(zip(dims, values, strict=True))
+            at: Any = (
+                {"N": N, "boundary": "periodic"} | fixed | dict(zip(dims, values, strict=True))
+            )
             grid = Grid(at[count], at[length], at["boundary"])
             spare = 0, max(axes[count]) - grid.N if count in dims else 0
             x.append(np.pad(grid.x, spare, constant_values=np.nan))

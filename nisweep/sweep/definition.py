@@ -91,7 +91,8 @@ def plain(value: Any) -> Any:
 def _split_constants(given: Any) -> tuple[dict[str, float], dict[str, list[float]], set[str]]:
     """The constants that are known, those that are axes, and all that vary from point to point."""
     known: dict[str, float] = {}
-    axes, varying = {}, set()
+    axes: dict[str, list[float]] = {}
+    varying: set[str] = set()
     with blaming("constants"):
         for name, value in constants.check_names(given or {}, Parameters.model_fields).items():
             with blaming(name):

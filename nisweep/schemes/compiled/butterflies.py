@@ -5,6 +5,7 @@ frequency, the way back undoes it, and nothing is ever sorted. Rows are transfor
 at once, and then the lanes of each pair of rows in registers.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -150,7 +151,7 @@ def _bit_reversed(size: int) -> np.ndarray:
 
 
 def applies(shape: tuple[int, ...]) -> bool:
-    return all(N & (N - 1) == 0 for N in shape) and np.prod(shape) >= 2 * WIDTH <= 2 * shape[-1]
+    return all(N & (N - 1) == 0 for N in shape) and math.prod(shape) >= 2 * WIDTH
 
 
 @remembered

@@ -65,7 +65,7 @@ def _system(size: int, beta_r: float, boundary: str) -> _System:
     in_use = aligned_zeros(_BLOCK * blocks, 2, WIDTH)
     in_use.reshape(-1)[segments.slots(size)] = 1
 
-    rho = segments.decay(beta_r)
+    rho: Any = segments.decay(beta_r)
     # Every other constant follows from the rounded R, in extended precision. The step is then
     # unitary for long waves whatever R's round-off, which would otherwise make the norm drift.
     R = np.clongdouble(complex(rho**_BLOCK))

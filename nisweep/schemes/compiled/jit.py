@@ -78,7 +78,8 @@ def _unowned(builder: Any, kind: Any, value: Any) -> Any:
     """The value with no array in it counted by reference, so that its bytes can outlive a call."""
     if isinstance(kind, types.Array):
         return builder.insert_value(value, value.type.elements[0](None), 0)
-    for index, member in enumerate(kind if isinstance(kind, types.BaseTuple) else ()):
+    members: Any = kind if isinstance(kind, types.BaseTuple) else ()
+    for index, member in enumerate(members):
         inner = _unowned(builder, member, builder.extract_value(value, index))
         value = builder.insert_value(value, inner, index)
     return value

@@ -140,7 +140,7 @@ def transposed(_: Any, a: Any, b: Any, size: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         bit = size.literal_value
         first = [n + (WIDTH - bit if n & bit else 0) for n in range(WIDTH)]
-        both = [_shuffle(builder, *values[:2], [n + up for n in first]) for up in (0, bit)]
+        both = [_shuffle(builder, values[0], values[1], [n + up for n in first]) for up in (0, bit)]
         return context.make_tuple(builder, signature.return_type, both)
 
     if isinstance(size, types.IntegerLiteral):

@@ -56,7 +56,7 @@ class _Traced(np.lib.mixins.NDArrayOperatorsMixin):
             return 2 * np.heaviside(a, 0.5) - 1
         if name == "divide" and not isinstance(b, _Traced):
             return a * np.divide(1, b)
-        if name == "power" and np.isscalar(b) and 2 * b in range(1, 17):
+        if name == "power" and isinstance(b, float | int) and 2 * b in range(1, 17):
             return np.sqrt(a) if b == 0.5 else a if b == 1 else a * a ** (b - 1)
         return _Traced(self.record, name, *map(self._entry, operands))
 
