@@ -2,10 +2,6 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import replace
-from itertools import product
 
 import numpy as np
 
@@ -14,7 +10,6 @@ from nisweep.advice.stability import Stability
 from nisweep.convergence.lab import Lab, Run, Settings
 from nisweep.convergence.reference import Ladder, Reference
 from nisweep.convergence.shares import without_grid_error, without_step_error
-from nisweep.errors import InputError
 from nisweep.measure.resonance import Line, along_k, narrow_lines, spurious
 from nisweep.schemes.scheme import SPLITTINGS
 
@@ -23,7 +18,6 @@ _COUNTS = [1, 2, 3, 4, 5, 6, 8] + [
     n * 10**e for e in range(11) for n in (10, 12, 15, 20, 25, 30, 40, 50, 60, 80)
 ]
 _AIM = 0.9  # of the tolerance, since the error is seen only at sample times
-_RIVALS_COST = 1.5e8  # spent on looking for a faster scheme
 _CONFIRM_COST = 1e9  # the dearest run that is tried, unless the user's own is dearer
 
 
@@ -58,9 +52,7 @@ class Recommender:
 
     def _run(self, s: Settings) -> Run:
         if self._last is None or self._last.settings != s:
-            self.lab.report(
-                f"trying {self.lab.steps(s)} steps on {' × '.join(map(str, s.shape))} points"
-            )
+            self.lab.report(f"trying {self.lab.described(s)}")
             self._last, self.spent = self.lab.run(s), self.spent + self.lab.cost(s)
         return self._last
 
@@ -72,16 +64,15 @@ class Recommender:
             peak = int(np.argmax(errors))
             self.errors[s] = float(errors[peak])
             # A spike, as where a pulse is narrowest, may be higher between two samples.
-            inside = 0 < peak < len(errors) - 1 < self.lab.steps(s)
-            self._bounds[s] = (
-                errors[peak] * 1.5 - min(errors[peak - 1 : peak + 2]) / 2
-                if inside
-                else errors[peak]
-            )
+            is_inside = 0 < peak < len(errors) - 1 < self.lab.steps(s)
+            drop = errors[peak] - min(errors[peak - 1 : peak + 2]) if is_inside else 0
+            self._bounds[s] = errors[peak] + drop / 2
         return self._bounds[s]
 
-    def _at(self, s: Settings, rung: int) -> Settings:
-        return s.with_step(self.lab.t_end / _COUNTS[rung])
+    def affordable(self, s: Settings, budget: float) -> list[Settings]:
+        """The same at each round number of steps, up to the budget."""
+        ladder = (s.with_step(self.lab.t_end / count) for count in _COUNTS)
+        return [one for one in ladder if self.lab.cost(one) <= budget]
 
     def _is_clean(self, s: Settings) -> bool:
         seeds = range(self.lab.p.seed + 1, self.lab.p.seed + (2 if self.lab.solver else 3))
@@ -93,11 +84,12 @@ class Recommender:
         None if the error stops falling, so that the grid must be at fault.
         """
         order = 2 if self.lab.solver else SPLITTINGS[s.splitting].order
-        top = sum(self.lab.cost(self._at(s, n)) <= budget for n in range(len(_COUNTS))) - 1
+        ladder = self.affordable(s, budget)
+        top = len(ladder) - 1
         rung, low, high = min(bisect_left(_COUNTS, self.lab.steps(s)), top), -1, top + 1
         before = np.inf
         while high - low > 1:
-            error = self.error(self._at(s, rung))
+            error = self.error(ladder[rung])
             low, high = (rung, high) if error > target else (low, rung)
             if high > top and 0.9 * before < error < min(0.2, 1.1 * before) and rung > top / 2:
                 return None
@@ -106,15 +98,15 @@ class Recommender:
                 break
             wanted = bisect_left(_COUNTS, _COUNTS[rung] * np.clip(factor, 1 / 16, 8))
             rung, before = int(np.clip(wanted, low + 1, high - 1)), error
-        for rung in range(high, top + 1):
-            if self.error(found := self._at(s, rung)) <= target and self._is_clean(found):
+        for found in ladder[high:]:
+            if self.error(found) <= target and self._is_clean(found):
                 return found
         raise TooLarge
 
     def _grid_error(self, s: Settings) -> float:
         return float(self.lab.errors(without_step_error(self.ladder, s), self.reference.run).max())
 
-    def _domain(self, allowed: float) -> Settings:
+    def widened(self, allowed: float) -> Settings:
         """The user's settings, widened until the domain alone costs no more than `allowed`."""
         s, best = self.lab.own, self.ladder.run(self.ladder.settings)
         while self.lab.errors(without_grid_error(self.ladder, s.widths), best).max() > allowed:
@@ -129,7 +121,7 @@ class Recommender:
             target = max(target, (spatial + room) / 2)
         else:
             is_domain_at_fault = shares["domain"] > min(0.8 * target, shares["dx"])
-            s = self._domain(target / 3) if is_domain_at_fault else s
+            s = self.widened(target / 3) if is_domain_at_fault else s
             if s.dispersion == "spectral" or lab.solver:
                 finest = self.ladder.settings
                 while (
@@ -145,49 +137,3 @@ class Recommender:
                 return found
             s = s.refined(2)
         raise TooLarge
-
-    def _rivals(self, widths: tuple[int, ...]) -> Iterator[Settings]:
-        """Each scheme on grids round the reference's, those likely to be cheapest first."""
-        p, fine, true = self.lab.p, self.ladder.settings, self.reference.run
-        grid = replace(fine.widened(np.divide(widths, fine.widths)), ideal=False, cap=np.inf)
-        power = true.grid.spectrum(true.fields[::5]) ** 2
-        held = []
-        for s in [grid.refined(2.0**n) for n in range(-4, 2)] + [
-            replace(grid, shape=self.lab.own.widened(widths).shape)
-        ]:
-            lacking = power[:, true.grid.reach > np.pi * s.shape[0] / (p.L * widths[0])].sum(axis=1)
-            if (
-                min(s.shape) >= 16
-                and (lacking / power.sum(true.grid.dims)).max() < (0.7 * self.target) ** 2
-            ):
-                held.append(s)
-        held = sorted(set(held), key=self.lab.cost)[:3]
-        for s, splitting in product(held, ("strang", "blanes-moan", "yoshida")):
-            yield replace(s, splitting=splitting)
-        grid = next(iter(held), grid)
-        differences = ["crank-nicolson", "crank-nicolson-unfactored"][: p.dimensions]
-        for factor, dispersion, splitting in product(
-            (1, 2, 4, 8), differences, ("strang", "yoshida")
-        ):
-            if not (p.beta3 or p.beta4) and math.prod(grid.shape) * factor**p.dimensions <= 2**16:
-                yield replace(grid.refined(factor), dispersion=dispersion, splitting=splitting)
-
-    def fastest(self, best: Settings | None) -> Settings | None:
-        """A rival is first run at the most steps that would still win; mostly that rules it out."""
-        lab, before = self.lab, self.spent
-        for s in self._rivals((best or self._domain(self.target / 3)).widths):
-            if best and self.spent - before > _RIVALS_COST:
-                break
-            budget = lab.cost(best) / 1.1 if best else self.budget
-            rungs = [n for n in range(len(_COUNTS)) if lab.cost(self._at(s, n)) <= budget]
-            most = 2 * self.lab.cost(self.ladder.settings)
-            with suppress(
-                TooLarge, InputError
-            ):  # a grid may be too coarse to carry the field at all
-                first = self._at(s, rungs[-1]) if rungs else None
-                if first and (lab.cost(first) > most or self.error(first) <= self.target):
-                    best = (
-                        self.largest_step(s.with_step(max(s.dt, first.dt)), self.target, budget)
-                        or best
-                    )
-        return best

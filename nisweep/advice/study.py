@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from nisweep.advice.fastest import fastest
 from nisweep.advice.recommend import Recommender, TooLarge, resonance_lines
 from nisweep.advice.stability import Stability
 from nisweep.advice.text import percent
-from nisweep.convergence.lab import Lab, Settings
+from nisweep.convergence.lab import Lab, Run, Settings
 from nisweep.convergence.reference import Ladder, Reference
 from nisweep.convergence.shares import accuracy_faults, spatial_shares, without_step_error
 
@@ -61,7 +62,12 @@ class Study:
             found["notes"].append(f"What {_STILL[name]} would change is not known. The {refusal}")
         if reference.predictable_until is not None:
             return self._chaos(reference.predictable_until)
+        self._apportion(ladder, reference, run, errors)
 
+    def _apportion(
+        self, ladder: Ladder, reference: Reference, run: Run | None, errors: np.ndarray
+    ) -> None:
+        lab, found, tolerance = self.lab, self.found, self.tolerance
         shares = spatial_shares(ladder, lab.own)
         if run:
             shares = {"dt": lab.errors(run, without_step_error(ladder, lab.own)).max()} | shares
@@ -120,10 +126,10 @@ class Study:
             )
         except TooLarge:
             found["reason"] = "Your scheme would need a run too large to confirm."
-        if also_fastest and not lab.solver and (fastest := self.recommender.fastest(best)):
-            scheme = {"dispersion": fastest.dispersion, "splitting": fastest.splitting}
-            speedup = best and lab.cost(best) / lab.cost(fastest)
-            found["fastest"] = self._described(fastest) | scheme | {"speedup": speedup}
+        if also_fastest and not lab.solver and (rival := fastest(self.recommender, best)):
+            scheme = {"dispersion": rival.dispersion, "splitting": rival.splitting}
+            speedup = best and lab.cost(best) / lab.cost(rival)
+            found["fastest"] = self._described(rival) | scheme | {"speedup": speedup}
             found |= {} if best else {"reason": found["reason"] + " Use the scheme of `fastest`."}
         if best and max(best.widths) > 1 and lab.grids.own.S and not lab.p.exact_speed:
             found["notes"].append(f"On the wider domain, give S = {lab.grids.own.S:.10g}.")

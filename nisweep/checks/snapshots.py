@@ -74,8 +74,11 @@ def _field(arrays: Mapping[str, Array], chosen: str | None) -> Array:
             if stem == [word for word in words(imag) if not part_of(word)]:
                 tables["_".join(stem) or real] = _joined(tables.pop(real), tables.pop(imag))
                 break
+    halves = [n for n in tables if part_of(n) in ("real", "imag") and tables[n] is arrays.get(n)]
     if chosen is not None:
         return _whole_field(_named({**arrays, **tables}, "field", chosen))
+    if len(tables) == 1 and (name := next(iter(tables))) in halves:
+        raise InputError(f"'{name}' is only a part of the field; if it is all, say so with --field")
     rank = max((len(_long(array)) for array in tables.values()), default=0)
     largest = {name: array for name, array in tables.items() if len(_long(array)) == rank}
     complex_ones = [array for array in largest.values() if len(largest) > 1 and _is_complex(array)]

@@ -97,6 +97,9 @@ class Lab:
     def steps(self, s: Settings) -> int:
         return max(1, round(self.t_end / s.dt))
 
+    def described(self, s: Settings) -> str:
+        return f"{self.steps(s)} steps on {' × '.join(map(str, s.shape))} points"
+
     def cost(self, s: Settings) -> float:
         """In points times compiled spectral substeps, each a few nanoseconds."""
         size = math.prod(s.shape)

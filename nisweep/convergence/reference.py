@@ -1,22 +1,21 @@
 """The converged solution: dt, dx and the domain are refined until none of them matters."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from nisweep import limits
+from nisweep.convergence.first_guess import first_settings
 from nisweep.convergence.lab import Lab, Run, Settings
-from nisweep.errors import InputError
 from nisweep.measure.grid_edge import edge_share
-from nisweep.problem.background import Background
 from nisweep.schemes.foreign import SolverError
 
-_CAP = 2.0  # radians a step; no resonance can form below pi
 _NOISE = 1e-10  # of the field's peak
 _UNPREDICTABLE = 1e-2
 _CHEAP_COST = 4e7  # beyond this for a run, a third of the tolerance is good enough
 _RUN_COST = 4e8  # the dearest run that is tried, unless the user's own is dearer
+Changes = dict[str, np.ndarray]  # by what was refined: how much that changed the run, at each time
 
 
 @dataclass
@@ -35,52 +34,15 @@ class Reference:
         return math.hypot(*(doubt.max() for doubt in self.doubts.values()))
 
 
-def _roughness(state: Background) -> float:
-    """The largest fourth difference of the local rate."""
-    equation = state.equation
-    local = equation.potential + 1j * equation.loss + equation.G(np.abs(state.field) ** 2)
-    return float(max(np.abs(np.diff(local, 4, axis=dim)).max() for dim in state.grid.dims))
-
-
-def _is_ample(lab: Lab, s: Settings) -> bool:
-    """Whether the grid holds the initial field and the potential with room to spare."""
-    try:
-        state = lab.scheme(s).background
-    except InputError:
-        return False
-    grid, own = state.grid, lab.grids.own
-    held = own.grid.spectrum(own.field) ** 2
-    beyond = held[own.grid.reach > 0.6 * grid.k_max].sum() / held.sum()
-    roughness = _roughness(own) * (own.grid.N / grid.N) ** 4
-    return bool(beyond < 1e-7 and roughness < 0.5 * own.natural_rate)
-
-
-def _first_settings(lab: Lab) -> Settings:
-    if lab.solver:
-        steps = lab.samples * math.ceil(max(lab.steps(lab.own), 100) / lab.samples)
-        return lab.own.with_step(lab.t_end / steps)
-    shape = tuple(2 ** math.ceil(math.log2(N)) for N in lab.own.shape)
-    s = Settings(1, shape, lab.own.widths, "spectral", "blanes-moan", ideal=True)
-    while min(s.shape) > 32 and _is_ample(lab, s.refined(0.5)):
-        s = s.refined(0.5)
-    state = lab.scheme(s).background
-    dt = 1 / state.natural_rate
-    # Resonances spoil a run that is long enough for an instability, or whose potential is rough.
-    if state.nonlinear_rate * lab.t_end > 10 or _roughness(state) > state.natural_rate:
-        spectrum = state.grid.spectrum(state.field)
-        fastest = np.abs(lab.scheme(s).phase())[spectrum > 0.03 * spectrum.max()].max()
-        s, dt = replace(s, cap=_CAP), min(dt, _CAP / max(fastest, 1e-300))
-    if (longest := lab.scheme(s).longest_with_absorber / 4) < dt / 8:
-        s, longest = replace(s, splitting="strang"), dt
-    steps = lab.samples * math.ceil(lab.t_end / min(dt, longest) / lab.samples)
-    return s.with_step(lab.t_end / steps)
+def _onset(change: np.ndarray, goal: float) -> int:
+    return int(np.argmax(np.append(change, np.inf) > goal))
 
 
 class Ladder:
     """Refines whatever spoils the solution first. It can be continued to a tighter goal."""
 
     def __init__(self, lab: Lab) -> None:
-        self.lab, self.settings = lab, _first_settings(lab)
+        self.lab, self.settings = lab, first_settings(lab)
         self.budget = max(_RUN_COST, 5 * lab.cost(lab.own))
         self.untried: dict[str, str] = {}  # what a solver refused, and how
         self._runs: dict[Settings, Run] = {}
@@ -96,7 +58,7 @@ class Ladder:
             finer["domain"] = s.widened(1 + np.array(self.lab.grids.open_axes))
         return {name: one for name, one in finer.items() if name not in self.untried}
 
-    def _changes(self, s: Settings, names: list[str]) -> dict[str, np.ndarray]:
+    def _changes(self, s: Settings, names: list[str]) -> Changes:
         def attempt(name: str | None) -> Run | None:
             try:
                 return self.run(self._finer(s)[name] if name else s)
@@ -139,58 +101,57 @@ class Ladder:
         found = {"dx": not edge < goal, "domain": not rim < goal / 3}
         return [name for name in self._finer(run.settings) if found.get(name)]
 
+    def _measure(self, goal: float, before: Changes) -> tuple[Changes, bool]:
+        """The changes that are worth measuring now, and whether the step is as small as it gets."""
+        s, finer = self.settings, self._finer(self.settings)
+        last = {name: before[name].max() if name in before else np.inf for name in ("dt", "dx")}
+        # A step that was ample stays so on a finer grid, if that changed little.
+        is_ample = last["dt"] < goal / 10 and not 0.02 < last["dx"] < np.inf and not self.lab.solver
+        changes = {"dt": before["dt"]} if is_ample else self._changes(s, ["dt"])
+        change, cost = changes["dt"].max(), self._cost(finer["dt"])
+        is_settled = change < goal * (5 if cost > _CHEAP_COST else 1) or cost > self.budget
+        if is_settled or change > last["dt"] / 4:
+            suspects = self._suspects(self.run(s), goal) + ["dx"] * bool(is_settled)
+            changes |= self._changes(s, [name for name in finer if name in suspects])
+        return changes, is_settled
+
+    def _culprit(self, changes: Changes, goal: float, is_settled: bool) -> str:
+        """What spoils the run first, unless that may be no more than the step's own error."""
+        name = min(changes, key=lambda name: (_onset(changes[name], goal), -changes[name].max()))
+        change = changes[name].max()
+        if not is_settled and change < min(5 * changes["dt"].max(), 0.2):
+            return "dt"
+        if self.lab.solver and name == "dx" and change > goal:  # nothing caps its resonances
+            on_finer = self._changes(self.settings.refined(2), ["dt"])["dt"]
+            return "dt" if on_finer.max() > change / 3 else "dx"
+        return name
+
     def converge(self, goal: float) -> Reference:
         """To changes below `goal`, or as near to that as the budget or chaos allows."""
-        lab, last_change = self.lab, np.inf
-        changes: dict[str, np.ndarray] = {}
-
-        def spoils_at(name: str) -> tuple[int, float]:
-            return int(np.argmax(np.append(changes[name], np.inf) > goal)), -changes[name].max()
-
+        changes: Changes = {}
         while True:
             s, finer = self.settings, self._finer(self.settings)
             self._runs = {one: run for one, run in self._runs.items() if one.dt <= s.dt}
-            lab.report(
-                f"converging: {lab.steps(s)} steps on {' × '.join(map(str, s.shape))} points"
+            self.lab.report(f"converging: {self.lab.described(s)}")
+            changes, is_settled = self._measure(goal, changes)
+            culprit = self._culprit(changes, goal, is_settled)
+            reference, cost = self._reference(changes), self._cost(finer[culprit])
+            departs_late = (
+                changes["dt"].max() > _UNPREDICTABLE and _onset(changes[culprit], goal) > 1
             )
-            # A step that was ample stays so on a finer grid, unless it is near a resonance.
-            kept = (
-                "dt" in changes
-                and changes["dt"].max() < goal / 10
-                and changes.get("dx", np.zeros(1)).max() < 0.02
-            )
-            changes = {"dt": changes["dt"]} if kept and not lab.solver else self._changes(s, ["dt"])
-            change, suspects = changes["dt"].max(), self._suspects(self.run(s), goal)
-            is_dear = self._cost(finer["dt"]) > _CHEAP_COST
-            is_last = change < goal * (5 if is_dear else 1) or self._cost(finer["dt"]) > self.budget
-            if is_last or change > last_change / 4:
-                changes |= self._changes(
-                    s, [n for n in finer if n in suspects or (is_last and n == "dx")]
-                )
-            worst, last_change = min(changes, key=spoils_at), change
-            if not is_last and changes[worst].max() < min(5 * change, 0.2):
-                worst = "dt"  # the other changes may be no more than the step's own error
-            if lab.solver and worst == "dx" and changes["dx"].max() > goal:
-                # Its finer grid may just need a smaller step.
-                on_finer = self._changes(finer["dx"], ["dt"])["dt"].max()
-                worst = "dt" if on_finer > changes["dx"].max() / 3 else "dx"
-            reference, cost = self._reference(changes), self._cost(finer[worst])
-            if (
-                change > _UNPREDICTABLE
-                and spoils_at(worst)[0] > 1
-                and ("dx" not in suspects or cost > self.budget)
+            if departs_late and (
+                cost > self.budget or "dx" not in self._suspects(self.run(s), goal)
             ):
                 reference.predictable_until = self._chaos(s, list(changes))
-            is_good = changes[worst].max() <= goal or (
-                cost > _CHEAP_COST and reference.uncertainty < 4 * goal
-            )
-            if (is_last and (is_good or cost > self.budget)) or reference.predictable_until:
+            is_near = cost > _CHEAP_COST and reference.uncertainty < 4 * goal
+            is_over = changes[culprit].max() <= goal or is_near or cost > self.budget
+            if (is_settled and is_over) or reference.predictable_until:
                 best = reference.run.settings
                 self.settings = s if best.dt < s.dt else best
                 return reference
-            self.settings = finer[worst] if cost <= self.budget else finer["dt"]
+            self.settings = finer[culprit if cost <= self.budget else "dt"]
 
-    def _reference(self, changes: dict[str, np.ndarray]) -> Reference:
+    def _reference(self, changes: Changes) -> Reference:
         """The run that removes the most of what is left. A solver may be of first order only."""
         finer = self._finer(self.settings)
         name = max((n for n in changes if finer[n] in self._runs), key=lambda n: changes[n].max())

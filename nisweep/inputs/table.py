@@ -14,6 +14,7 @@ _COMMENT = re.compile(r'^\s*"?(#(?![A-Z/0]+[!?]|N/A)|%|//)+')  # #DIV/0! is a sp
 _TRAILING_COMMENT = re.compile(r"\s+(#|%|//).*")
 # MATLAB prints `1.5 + 2i`: the spaces round the sign do not separate columns.
 _SPACED_COMPLEX = re.compile(r"(?<=[\d.]) +([-+]) +(?=[\d.,]+(?:[eE][-+]?\d+)?[ij]\b)")
+_AXES = ("x", "t", "time")
 _HEAD = 500  # titles and headers end within this many lines
 Row = tuple[int, list[str]]  # a line's number and its cells
 
@@ -71,16 +72,22 @@ def _check_decimal_mark(cells: list[tuple[int, str]]) -> None:
 
 
 def _header(above: list[str], delimiter: str, width: int) -> list[str]:
-    """The nearest line above the data, commented or not, with a name for each column."""
+    """A line above the data, commented or not, with a name for each column.
+
+    It is the nearest one, unless that holds the units and an earlier one names an axis.
+    """
+    headers = []
     for line in reversed(above):
         line = re.sub(r"\s+[(\[][^)\]]*[)\]]", "", _COMMENT.sub("", line))
         for mark in (delimiter, ",", " "):
             names = _split(line, mark)
             if len(names) == width:
-                return names
-            if len(names) > width and mark != " " and names[0].lower() in ("x", "t"):
+                headers.append(names)
+                break
+            if len(names) > width and mark != " " and names[0].lower() in _AXES and not headers:
                 raise InputError(f"column {names[width]!r} has no values")
-    return []
+    with_axis = (names for names in headers[:2] if {*map(str.lower, names)} & {*_AXES})
+    return next(with_axis, headers[0] if headers else [])
 
 
 def _data_rows(rows: list[Row]) -> list[Row]:

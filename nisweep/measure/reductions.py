@@ -5,6 +5,7 @@ it could have changed, and is counted in `unusable`.
 """
 
 import warnings
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -125,7 +126,11 @@ def orders(data: xr.Dataset | xr.DataTree) -> xr.Dataset:
     steps = {"dt": (step_axis(dataset), 1, dataset["dt"]), "dx": ("N", -1, 1 / dataset["N"])}
     for name, (axis, finer, step) in steps.items():
         if axis in dataset.dims:
-            rise, run = (np.log(value / value.shift({axis: finer})) for value in (error, step))
-            variables[f"order_{name}"] = (rise / run).assign_attrs(long_name=f"order in {name}")
+            logs: list[Any] = [
+                np.log(value / value.shift({axis: finer})) for value in (error, step)
+            ]
+            variables[f"order_{name}"] = (logs[0] / logs[1]).assign_attrs(
+                long_name=f"order in {name}"
+            )
     variables["unusable"] = _count(_unusable(dataset), ["seed"], "failed or missing points")
     return xr.Dataset(variables)

@@ -111,7 +111,8 @@ def answers(
         f"{span(strong.threshold * strong.mu)} times C = 1/(2|β|μ), with the mode within "
         f"{strong.peak.max():.2f} of the centre. With weak repulsion or attraction they fail at "
         f"{span(weak.threshold / weak.onset)} times the estimate, and the mode lies up to "
-        f"{weak.peak.max():.1f} from the centre (Figure E4)."
+        f"{weak.peak.max():.1f} from the centre. {int(weak.threshold.isnull().sum())} of the "
+        "weakest clouds never grow tenfold by t = 100, up to C = 3 (Figure E4)."
     )
     mean, localised = (
         long_domains.rate.sel(C=slice(None, 1.1)).mean("C"),

@@ -113,7 +113,7 @@ def ext06(panels: Panels, on_wave: xr.Dataset, in_trap: xr.Dataset, on_soliton: 
         for index, (scheme, label) in enumerate(_SCHEMES.items()):
             axes.plot(data.h, data.predicted.sel(scheme=scheme), **line(index))
             axes.plot(data.h, data.simulated.sel(scheme=scheme), label=label, **marks(index))
-        axes.set(xscale="log", yscale="log", xlabel=r"$\Delta x$", title=title, ylim=(1e-3, 0.4))
+        axes.set(xscale="log", yscale="log", xlabel=r"$\Delta x$", title=title, ylim=(5e-3, 0.3))
         axes.set_xticks(data.h.values, [f"{h:g}" for h in data.h.values])
         axes.set_xticks([], minor=True)
     panels[0].set_ylabel(r"threshold in $\Delta t$")
@@ -125,8 +125,9 @@ def ext06(panels: Panels, on_wave: xr.Dataset, in_trap: xr.Dataset, on_soliton: 
 @section.figure(columns=3, rows=2, height=2.5)
 def ext07(panels: Panels, plane_modes: xr.Dataset) -> None:
     """The fastest mode on the trapped ground state just above each threshold, from the discrete
-    theory: its modulus in space, and in wavenumber; darker is larger. In each scheme it sits in the
-    cloud, on the waves at the corners of the spectrum."""
+    theory: its modulus in space, and in wavenumber; darker is larger. Each lives on the
+    waves at the spectrum's corners. Crank–Nicolson's sit at the cloud's centre, while the spectral
+    scheme's fills the domain."""
     for column, (scheme, title) in enumerate(_SCHEMES.items()):
         data = plane_modes.sel(scheme=scheme)
         for axes, values in ((panels[column], data.envelope), (panels[3 + column], data.spectrum)):

@@ -37,9 +37,9 @@ class Twin:
         self.difference, self.gain = grid.multiply_waves(self.short, noise), 1.0
         self.filter = None
         if hasattr(self.run, "machine"):
-            from nisweep.schemes.compiled.stepper import high_pass
+            from nisweep.schemes.compiled.stepper import wave_stepper
 
-            self.filter = high_pass(grid, lowest, self.difference)
+            self.filter = wave_stepper(grid, grid.unfolded.reach >= lowest, self.difference)
 
     def follow(self, steps: int, interval: int) -> None:
         """Take the steps in equal pieces of at most `interval`."""

@@ -110,6 +110,11 @@ def _local_cluster(folder: Path, workers: int) -> Any:
             "distributed.scheduler.allowed-failures": 1,
             "distributed.scheduler.worker-saturation": 1.0,
             "distributed.worker.profile.enabled": False,
+            # Dask's self-monitoring would take a tenth of a core from the workers.
+            "distributed.admin.tick.interval": "1s",
+            "distributed.admin.system-monitor.interval": "10s",
+            "distributed.scheduler.active-memory-manager.start": False,
+            "distributed.scheduler.work-stealing-interval": "1s",
             # A task's memory cannot be spilled, so a paused worker would never resume.
             "distributed.worker.memory.pause": False,
             "distributed.worker.memory.spill": False,

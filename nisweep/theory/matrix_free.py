@@ -11,6 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
+from nisweep.schemes.compiled.stepper import wave_stepper
 from nisweep.schemes.scheme import Scheme
 from nisweep.theory.discrete import turn_and_shear
 from nisweep.theory.spectrum import Mode
@@ -37,11 +38,13 @@ def matrix_free_modes(scheme: Scheme, state: Steady, count: int) -> tuple[list[M
     """The fastest modes, and the slowest rate that would have been found."""
     grid, dt = scheme.background.grid, scheme.dt
     turn, g = turn_and_shear(scheme, state)
-    multiplier, sheared = np.exp(1j * scheme.phase()), turn * (1 + 1j * g)
+    sheared, once = turn * (1 + 1j * g), np.ones(1, np.intp)
+    dispersion = wave_stepper(grid, np.exp(1j * scheme.phase(grid.unfolded)), turn)
     short = grid.reach >= min(max(scheme.k_numerical, scheme.background.k_physical), grid.k_max / 2)
 
     def V(turned: np.ndarray) -> np.ndarray:
-        return turn * grid.multiply_waves(multiplier, turned)
+        dispersion.restart(turned)
+        return turn * dispersion.advance(once)[0]
 
     def T(p: np.ndarray) -> np.ndarray:
         return V(sheared * p).real

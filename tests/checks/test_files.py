@@ -57,6 +57,7 @@ FORMS = {
     "two.zarr": lambda path: LABELLED.to_dataset(name="u").to_zarr(path, zarr_format=2),
     "three.zarr": lambda path: LABELLED.to_dataset(name="u").to_zarr(path, consolidated=False),
     "long.csv": lambda path: np.savetxt(path, LONG[::-1], "%.9g", ",", header="t,x,real,imag"),
+    "units.csv": lambda path: np.savetxt(path, LONG, "%.9g", ",", header="t,x,re,im\ns,m,-,-"),
     "long.txt": lambda path: np.savetxt(path, LONG),
     "rows.txt": lambda path: np.savetxt(path, np.column_stack([T, U])),
 }
@@ -138,6 +139,7 @@ def cut_short(path):
         ("a.zarr", lambda p: tampered(p, "pickle"), "'pickle' is never run"),
         ("a.zarr", Path.mkdir, "no Zarr store"),
         ("a.csv", lambda p: np.savetxt(p, LONG[1:]), "575 rows do not fill 6 t × 96 x"),
+        ("a.npz", lambda p: np.savez(p, real=U.real, x=X, t=T), "only a part of the field"),
         ("none.csv", lambda p: None, "no such file"),
     ],
 )

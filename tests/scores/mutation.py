@@ -1,7 +1,7 @@
 """How many one-line faults the tests catch: `mutation.py SEED COUNT`.
 
 cosmic-ray makes each fault, in a copy of the tree. The tests that reach its line then run, the
-quickest first, for at most a minute. Only faults that a person could make are drawn, since an
+quickest first, for at most half a minute. Only faults that a person could make are drawn, since an
 operator of the wrong type would be caught by anything.
 """
 
@@ -36,7 +36,7 @@ OPERATORS += [
     for swap in ("Lt_Gt", "Gt_Lt", "LtE_Gt", "GtE_Lt", "Eq_NotEq", "NotEq_Eq")
 ]
 OPERATORS += ["ReplaceUnaryOperator_Delete_USub", "ReplaceUnaryOperator_Delete_Not"]
-SECONDS = 60
+SECONDS = 30
 PYTEST = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider"]
 RECORD = ROOT / ".mutation"
 
@@ -109,7 +109,7 @@ def is_caught(site):
             status = (
                 tests
                 and subprocess.run(
-                    [*PYTEST, "-x", *tests], cwd=folder, capture_output=True, timeout=2 * SECONDS
+                    [*PYTEST, "-x", *tests], cwd=folder, capture_output=True, timeout=4 * SECONDS
                 ).returncode
             )
         except subprocess.TimeoutExpired:

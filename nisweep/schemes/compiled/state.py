@@ -37,10 +37,6 @@ class State:
         walls = [(grid.unknowns.start, 0)] * slots.ndim
         self.slots = np.pad(slots, walls, constant_values=2 * WIDTH * rows).ravel()
 
-    def put(self, u: np.ndarray) -> None:
-        self.flat[self.slots], self.flat[WIDTH:][self.slots] = u.real.ravel(), u.imag.ravel()
-        self.rows[-1] = 0
-
     def table(self, values: np.ndarray) -> np.ndarray:
         """Values on the grid, laid out like the field. Padding repeats one, and so stays finite."""
         values = np.broadcast_to(values, self.shape).ravel()

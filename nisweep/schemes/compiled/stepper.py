@@ -1,4 +1,4 @@
-"""A scheme as tables of calls, and the two kernels that run them."""
+"""A scheme as tables of calls, and the kernels that run them."""
 
 from functools import cache
 from typing import Any
@@ -28,6 +28,14 @@ def _steps(programs: Any, count: int) -> None:
         _run(later if step else first)
     if count:
         _run(closing)
+
+
+@kernel
+def _put(machine: Any, parts: np.ndarray) -> None:
+    _, flat, slots = machine
+    for m in range(len(slots)):
+        flat[slots[m]], flat[slots[m] + WIDTH] = parts[2 * m], parts[2 * m + 1]
+    flat[-2 * WIDTH] = flat[-WIDTH] = 0  # the walls
 
 
 @kernel
@@ -75,7 +83,8 @@ class CompiledStepper:
         self.restart(u)
 
     def restart(self, u: np.ndarray) -> None:
-        self.state.put(u)
+        assert u.shape == self.state.shape  # the kernels check no bounds
+        _put(self.machine, np.ascontiguousarray(u, complex).reshape(-1).view(float).copy())
 
     def advance(self, strides: np.ndarray) -> np.ndarray:
         fields = np.empty((len(strides), self.state.slots.size), complex)
@@ -108,8 +117,8 @@ def compiled_stepper(scheme: Scheme, u: np.ndarray) -> CompiledStepper:
     return CompiledStepper(waves.state, [local(first) + body, between + body, local(last)], u)
 
 
-def high_pass(grid: Grid, lowest: float, u: np.ndarray) -> CompiledStepper:
-    """Its step removes the waves that do not reach `lowest`."""
+def wave_stepper(grid: Grid, multiplier: np.ndarray, u: np.ndarray) -> CompiledStepper:
+    """Its step multiplies the waves of the unfolded grid."""
     waves = Waves(grid)
-    calls = waves.multiply((grid.unfolded.reach >= lowest).astype(complex))
+    calls = waves.multiply(multiplier.astype(complex))
     return CompiledStepper(waves.state, [calls, calls, []], u)
