@@ -13,7 +13,7 @@ if workflow.is_main_process and not workflow.dryrun:
 from nisweep.pipeline import shared_cluster
 from nisweep.pipeline.blueprint import read_blueprint
 
-BLUEPRINT = read_blueprint(config, workflow)
+BLUEPRINT = read_blueprint(config, workflow, workflow.snakefile)
 
 
 report: "workflow/report/workflow.rst"

@@ -97,10 +97,10 @@ class Blueprint:
         return [file for name in self.markers for file in self.products(name)]
 
 
-def read_blueprint(config: Mapping[str, Any], workflow: Any) -> Blueprint:
+def read_blueprint(config: Mapping[str, Any], workflow: Any, snakefile: str) -> Blueprint:
     """Snakemake reads YAML 1.1, where 12:00:00 is a number, so config files are read here anew."""
     sources, default = [], Path("config/config.yaml")
-    if workflow.snakefile == workflow.main_snakefile:  # and not a module of another workflow
+    if snakefile == workflow.main_snakefile:  # and not a module of another workflow
         sources = [default] * default.exists() + list(map(Path, workflow.overwrite_configfiles))
         config = workflow.config_settings.config
     try:

@@ -41,6 +41,13 @@ def test_full_reuses_every_point_of_quick_and_no_sweep_is_idle(section):
         assert set(make_plan(quick[name].sweep).keys) < set(make_plan(full[name].sweep).keys), name
 
 
+def test_the_config_in_the_working_folder_is_read(tmp_path):
+    (tmp_path / "config").mkdir()
+    write(tmp_path / "config/config.yaml", "preset: ful")
+    arguments = "-m", "snakemake", "-s", ROOT / "Snakefile", "-n"
+    assert "preset: must be" in command(sys.executable, *arguments, cwd=tmp_path, expect=2).stderr
+
+
 def test_imported_as_a_module_on_a_user_s_cluster(tmp_path, client):
     write(tmp_path / "mine.yaml", SWEEP)
     config = {"sweeps": ["mine.yaml"], "cluster": {"scheduler": client.scheduler.address}}
@@ -107,7 +114,8 @@ def test_a_slurm_job_of_two_processes_that_expires_is_replaced(tmp_path):
 @pytest.mark.parametrize("through_nisweep", [False, True])
 def test_an_executor_whose_jobs_inherit_no_environment(tmp_path, through_nisweep):
     write(tmp_path / "c.yaml", {"sweeps": [str(write(tmp_path / "mine.yaml", SWEEP))]})
-    write(tmp_path / "submit", '#!/bin/sh\nenv -i HOME="$HOME" sh "$1" >&2; echo 1').chmod(0o755)
+    bare = 'env -i HOME="$HOME" PATH=/usr/bin:/bin'
+    write(tmp_path / "submit", f'#!/bin/sh\n{bare} sh "$1" >&2; echo 1').chmod(0o755)
     start = [*NISWEEP, "paper"]
     if not through_nisweep:
         start = [sys.executable, "-m", "snakemake", "-s", ROOT / "Snakefile"]
