@@ -75,7 +75,8 @@ def test_a_gap_travels_with_a_pulse_and_closes_between_two():
     met = meeting(pulses(140 + path, 116 - path), 0.01, False)
     assert (met.snapshot, met.at_wall) == (approx(20, abs=1), False)
     assert min(met.cell, 256 - met.cell) < 3
-    assert meeting(pulses(140 + path), 0.01, True) == (19, 255, True)
+    # A rim that starts 18 cells from the peak has 5.7e-4 of the mean density; at 19, 1.9e-4.
+    assert meeting(pulses(140 + path), 0.01, True) == (18, 255, True)
     assert meeting(pulses(116 - path), 0.01, True) == (19, 0, True)
     assert meeting(1 - pulses(128 + path), 0.01, False) is None
 

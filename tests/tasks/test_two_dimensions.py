@@ -61,9 +61,7 @@ def test_plane_wave_theories_and_simulation_agree(dispersion, dt):
     assert nisweep.simulate(**wave, t_end=20, noise=1e-13).growth_rate == rate
 
 
-@pytest.mark.parametrize(
-    ("dispersion", "dt"), list(zip(SCHEMES, (0.0375, 0.13, 0.16), strict=True))
-)
+@pytest.mark.parametrize(("dispersion", "dt"), list(zip(SCHEMES, (0.04, 0.13, 0.16), strict=True)))
 def test_discrete_against_the_differenced_step(dispersion, dt):
     values = TRAP | {"gamma": -30, "N": 24, "L": 8.4, "dt": dt, "dispersion": dispersion}
     made = scheme(**values, splitting="strang")
