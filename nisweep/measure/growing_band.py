@@ -52,8 +52,12 @@ def growing_band(t: np.ndarray, spectra: np.ndarray, floor: float) -> GrowingBan
                 level[low : high + 1] - np.maximum(before, levels[min(1, now - 1), low : high + 1])
             ).max() < _QUIET
             # A power of time spends far longer on the second half of its rise.
-            if is_quiet and middle - first > 0.5 * (t[now] - middle):
-                rate = _RISE / 2 / (t[now] - middle)
+            if not is_quiet or middle - first <= 0.5 * (t[now] - middle):
+                continue
+            # A line that is driven at its resonance can start as briskly, but then slackens.
+            rate = _RISE / 2 / (t[now] - middle)
+            due = min(rate / 2 * (t[-1] - t[now]), _RISE, _SATURATED - _VALLEY - level[bin])
+            if levels[-1, bin] - level[bin] >= due:
                 onset = max(t[0], t[now] - (level[bin] - start[bin]) / rate)
                 return GrowingBand(int(bin), float(onset), float(rate), now)
     return None

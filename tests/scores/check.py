@@ -56,8 +56,8 @@ def planted(fault, a, b, c):
     problem = Problem(-0.5, 1, f"{height}*sech({height}*x)")
     run, t_end = {"N": 512, "L": 40, "dt": 0.004}, 6
     if fault == "unstable" and c < 0.5:
-        dt = (1.15 + 0.2 * b) * 40 / 512 * 2**0.5 / height
-        run, t_end = run | {"dt": dt / 2, "N": 1024, "dispersion": "crank-nicolson"}, 200
+        dt = (1.15 + 0.2 * b) * 40 / 1024 * 2 / height  # the threshold is dx/sqrt(|beta| omega)
+        run, t_end = run | {"dt": dt, "N": 1024, "dispersion": "crank-nicolson"}, 200
     elif fault == "unstable":
         # One wave of the grid lies in the middle of the background's first unstable band.
         problem, k = (
