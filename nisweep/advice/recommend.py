@@ -2,6 +2,8 @@
 
 import math
 from bisect import bisect_left
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from nisweep.advice.stability import Stability
 from nisweep.convergence.lab import Lab, Run, Settings
 from nisweep.convergence.reference import Ladder, Reference
 from nisweep.convergence.shares import without_grid_error, without_step_error
+from nisweep.errors import InputError
 from nisweep.measure.resonance import Line, along_k, narrow_lines, spurious
 from nisweep.schemes.scheme import SPLITTINGS
 
@@ -74,9 +77,15 @@ class Recommender:
         ladder = (s.with_step(self.lab.t_end / count) for count in _COUNTS)
         return [one for one in ladder if self.lab.cost(one) <= budget]
 
-    def _is_clean(self, s: Settings) -> bool:
+    def _will_do(self, s: Settings, target: float) -> bool:
+        """Stability comes first, since a run that grows ends early."""
         seeds = range(self.lab.p.seed + 1, self.lab.p.seed + (2 if self.lab.solver else 3))
-        return self.stability.is_safe(s, seeds) and not resonance_lines(self.lab, self._run(s))
+        return (
+            self._bounds.get(s, 0) <= target
+            and self.stability.is_safe(s, seeds)
+            and self.error(s) <= target
+            and not resonance_lines(self.lab, self._run(s))
+        )
 
     def largest_step(self, s: Settings, target: float, budget: float) -> Settings | None:
         """Starts from the step of `s`, and jumps as the splitting's order predicts.
@@ -97,9 +106,13 @@ class Recommender:
             if high > top and error < 0.2 and _COUNTS[rung] * factor > 2 * _COUNTS[top]:
                 break
             wanted = bisect_left(_COUNTS, _COUNTS[rung] * np.clip(factor, 1 / 16, 8))
+            if (
+                low >= 0 and high <= top and not low <= wanted <= high + 1
+            ):  # the order does not hold
+                wanted = (low + high) // 2
             rung, before = int(np.clip(wanted, low + 1, high - 1)), error
         for found in ladder[high:]:
-            if self.error(found) <= target and self._is_clean(found):
+            if self._will_do(found, target):
                 return found
         raise TooLarge
 
@@ -121,7 +134,11 @@ class Recommender:
             target = max(target, (spatial + room) / 2)
         else:
             is_domain_at_fault = shares["domain"] > min(0.8 * target, shares["dx"])
-            s = self.widened(target / 3) if is_domain_at_fault else s
+            if is_domain_at_fault:
+                s = self.widened(target / 3)
+                same_N = replace(s, shape=lab.own.shape)
+                with suppress(InputError):  # it may be too coarse to carry the field at all
+                    s = same_N if not lab.solver and self._grid_error(same_N) < target / 2 else s
             if s.dispersion == "spectral" or lab.solver:
                 finest = self.ladder.settings
                 while (
@@ -131,7 +148,8 @@ class Recommender:
                     s = s.refined(2)
             elif self._grid_error(s) > 0.85 * target:  # second order in dx
                 s = s.refined(2 ** max(1, math.ceil(math.log(shares["dx"] / (0.7 * target), 4))))
-        s = s if lab.steps(s) > 1 else s.with_step(self.ladder.settings.dt)
+        first = self.ladder.settings.dt  # from above, since large steps are cheap to try
+        s = s.with_step(max(first, s.dt) if lab.steps(s) > 1 else first)
         while math.prod(s.shape) <= limits.GRID_POINTS // 8:
             if found := self.largest_step(s, target, self.budget):
                 return found

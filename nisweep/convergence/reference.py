@@ -105,8 +105,10 @@ class Ladder:
         """The changes that are worth measuring now, and whether the step is as small as it gets."""
         s, finer = self.settings, self._finer(self.settings)
         last = {name: before[name].max() if name in before else np.inf for name in ("dt", "dx")}
-        # A step that was ample stays so on a finer grid, if that changed little.
-        is_ample = last["dt"] < goal / 10 and not 0.02 < last["dx"] < np.inf and not self.lab.solver
+        # A step that was ample stays so on a finer grid, if that changed little. But a cap may
+        # slow all the waves that the finer grid adds.
+        little = 0.02 if s.cap == np.inf else goal
+        is_ample = last["dt"] < goal / 10 and not (little < last["dx"] < np.inf or self.lab.solver)
         changes = {"dt": before["dt"]} if is_ample else self._changes(s, ["dt"])
         change, cost = changes["dt"].max(), self._cost(finer["dt"])
         is_settled = change < goal * (5 if cost > _CHEAP_COST else 1) or cost > self.budget

@@ -96,6 +96,8 @@ def test_a_gaussian_that_spreads_round_its_window():
     assert advice.error_shares["domain"] == pytest.approx(advice.error, rel=0.01)
     assert advice.recommended["L"] in (40, 80)
     assert advice.recommended["N"] / advice.recommended["L"] == 25.6
+    ample = nisweep.advise(**problem, **FFT, N=2048, dt=0.2).recommended
+    assert (ample["N"], ample["L"]) == (2048, advice.recommended["L"])
 
 
 @pytest.mark.parametrize(
@@ -176,7 +178,7 @@ CASES = {
         | {"potential": "-m*w^2*x^2/(2*hbar)", "initial": "sqrt(1000/a/sqrt(pi))*exp(-(x/a)^2/2)"}
         | {"L": 8.02e-5, "t_end": 0.02, "dt": 1e-6},
         [],
-        1e-6,
+        2e-6,
     ),
     "a kink at the edge of a cloud": (
         {"beta": -0.5, "gamma": -1, "potential": "-x^2", "initial": "sqrt(max(144 - x^2, 0))"}
@@ -220,12 +222,12 @@ CASES = {
             "gamma": 0.01,
             "initial": "sqrt(2000)*sech(x/2)",
             "L": 20,
-            "N": 2048,
+            "N": 8192,
             "t_end": 20,
             "dt": 1e-3,
         },
-        ["small-domain"],
-        1.5,
+        ["unstable", "small-domain"],
+        0.9,
     ),
     "a lossy span": (
         {
@@ -250,7 +252,7 @@ CASES = {
             "dt": 0.0025,
         },
         [],
-        1e-5,
+        1e-3,
     ),
     "a condensate sloshes in two dimensions": (
         {
