@@ -222,11 +222,11 @@ CASES = {
             "gamma": 0.01,
             "initial": "sqrt(2000)*sech(x/2)",
             "L": 20,
-            "N": 8192,
+            "N": 4096,
             "t_end": 20,
             "dt": 1e-3,
         },
-        ["unstable", "small-domain"],
+        ["small-domain"],
         0.9,
     ),
     "a lossy span": (

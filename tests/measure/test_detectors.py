@@ -37,11 +37,12 @@ def test_a_band_that_grows_exponentially():
     [
         band(1e5 * (T > 5)),
         band(1e5 * (T - 5) ** 1.5),
+        band(np.exp(0.5 * np.minimum(T - 5, 10))),
         band(np.exp(0.09 * (T - 5))),
         band(np.exp(0.4 * T), width=60),
         band(np.exp(0.4 * T)) + band(1e2 * np.exp(0.2 * T), at=25),
     ],
-    ids=["steady", "a power of time", "weak", "no valley", "a harmonic"],
+    ids=["steady", "a power of time", "one that slackens", "weak", "no valley", "a harmonic"],
 )
 def test_other_growth_is_no_instability(added):
     found = growing_band(T[:, 0], PULSE + added, 1e-15)

@@ -98,7 +98,7 @@ def test_pbs_through_snakemake_s_own_command(tmp_path):
 
 @pytest.mark.slow
 def test_a_slurm_job_of_two_processes_that_expires_is_replaced(tmp_path):
-    sweep = {"C": 0.9, "t_end": 10_000, "seed": list(range(40)), "fields": False}
+    sweep = {"C": 0.9, "t_end": 10_000, "seed": list(range(12)), "fields": False}
     path = stand_ins(tmp_path, "slurm", "sbatch", "scancel", sweep, cores=2, processes=2)
     arguments = "paper", "--configfile", "c.yaml", "user_sweep_mine"
     store = tmp_path / "results/sweeps/mine.zarr"

@@ -9,14 +9,18 @@ import json
 import os
 import random
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
 from difflib import unified_diff
+from importlib import import_module
+from multiprocessing import get_context
 from pathlib import Path
 from xml.etree import ElementTree
 
+import pytest
 from cosmic_ray.ast import ast_nodes, get_ast
 from cosmic_ray.mutating import mutate_code
 from cosmic_ray.plugins import get_operator
@@ -37,7 +41,6 @@ OPERATORS += [
 ]
 OPERATORS += ["ReplaceUnaryOperator_Delete_USub", "ReplaceUnaryOperator_Delete_Not"]
 SECONDS = 30
-PYTEST = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider"]
 RECORD = ROOT / ".mutation"
 
 
@@ -56,9 +59,10 @@ def record():
         f"--junitxml={RECORD}/times.xml",
     )
     RECORD.mkdir()
+    pytest_command = sys.executable, "-m", "pytest", "-q", "-n", "auto"
     environment = os.environ | {"COVERAGE_FILE": str(RECORD / "lines")}
     subprocess.run(
-        [*PYTEST, "-n", "auto", *TESTS, *chosen, *coverage], cwd=ROOT, env=environment, check=True
+        [*pytest_command, *TESTS, *chosen, *coverage], cwd=ROOT, env=environment, check=True
     )
 
 
@@ -95,6 +99,29 @@ def tests_of(file, line):
     return [test for test in tests if (spent := spent + seconds[test]) < SECONDS]
 
 
+def fails(folder, tests):
+    """Runs them in a fork, which spares the libraries' imports. A hang or a crash is a failure."""
+
+    class InOrder:
+        def pytest_collection_modifyitems(self, items):
+            by_name = {item.nodeid: item for item in items}
+            items[:] = [by_name[test] for test in tests if test in by_name]
+
+    if child := os.fork():
+        return os.waitpid(child, 0)[1] != 0
+    try:
+        os.chdir(folder)
+        sys.path.insert(0, folder)
+        for stream in (1, 2):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+        signal.alarm(3 * SECONDS)
+        files = sorted({test.partition("::")[0] for test in tests})
+        status = pytest.main(["-x", "--assert=plain", *files], [InOrder()])
+        os._exit(status in (pytest.ExitCode.TESTS_FAILED, pytest.ExitCode.INTERRUPTED))
+    finally:
+        os._exit(0)
+
+
 def is_caught(site):
     file, operator, occurrence, line = site
     source = file.read_text(encoding="utf-8")
@@ -104,16 +131,7 @@ def is_caught(site):
             shutil.copytree(ROOT / name, Path(folder, name))
         shutil.copy(ROOT / "pyproject.toml", folder)
         Path(folder, file.relative_to(ROOT)).write_text(mutant, encoding="utf-8")
-        tests = tests_of(file, line)
-        try:
-            status = (
-                tests
-                and subprocess.run(
-                    [*PYTEST, "-x", *tests], cwd=folder, capture_output=True, timeout=4 * SECONDS
-                ).returncode
-            )
-        except subprocess.TimeoutExpired:
-            status = 1
+        status = (tests := tests_of(file, line)) and fails(folder, tests)
     if not status:
         change = [
             text
@@ -128,6 +146,10 @@ if __name__ == "__main__":
     seed, count = map(int, sys.argv[1:])
     if not RECORD.exists():
         record()
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    for library in ("xarray", "scipy.signal", "scipy.interpolate", "numba", "pydantic", "h5py"):
+        import_module(library)
+    import_module("numba.core.registry").cpu_target.target_context.refresh()
+    with ProcessPoolExecutor(mp_context=get_context("fork")) as pool:
         caught = list(pool.map(is_caught, random.Random(seed).sample(list(sites()), count)))
     print(json.dumps({"caught": sum(caught), "of": count}))

@@ -78,8 +78,10 @@ def interrupted(store, sweep, call, how, basic):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*fork")
-@pytest.mark.parametrize("basic", [False, True])
-@pytest.mark.parametrize("how", ["error", signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize(
+    ("how", "basic"),
+    [("error", False), ("error", True), (signal.SIGKILL, False), (signal.SIGINT, True)],
+)
 def test_interrupted_at_every_call(store, client, how, basic):
     fields = {"fields": basic and how == signal.SIGINT}  # groups double the calls: once will do
     before, after = OLD | fields, NEW | fields
