@@ -25,7 +25,8 @@ sluggish_turning_fine:
   quick: {C: [0.34]}
 sluggish_monotonic:
   {<<: *turning, C: {start: 0.4, stop: 0.5, step: 0.0025}, quick: {C: [0.4, 0.45]}}
-sluggish_focusing: {<<: *turning, gamma: 1, omega: 5, C: [0.21, 0.22, 0.23]}
+sluggish_focusing:
+  {<<: *turning, gamma: 1, omega: 5, C: {start: 0.21, stop: 0.23, step: 0.0025}, quick: {C: [0.22]}}
 
 gaussian_modes:
   <<: &gaussian {task: modes, initial: stationary, omega: 1, potential: exp(-0.3*x^2)}

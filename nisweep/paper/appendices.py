@@ -9,7 +9,7 @@ import xarray as xr
 from nisweep.paper.claim import DIGITS, Claim, at_most
 from nisweep.paper.panels import Panels, curve, headroom
 from nisweep.paper.section import Section
-from nisweep.paper.stored import Stored, first_where, from_where_always, is_real, mismatch
+from nisweep.paper.stored import Stored, first_where, is_real, mismatch
 from nisweep.plots.style import COLOURS, GUIDE, line, marks, trace
 from nisweep.problem import exact
 from nisweep.theory import wkb
@@ -267,20 +267,21 @@ def dominant(birth: xr.Dataset) -> Iterator[Claim]:
             lambda D=D: near(D).max("rank").idxmin("D"),
             group="birth-takeovers",
         )
+    cascade = real_growth.sel(D=slice(_WINDOWS[-1][0], 0.0175))
     yield Claim(
         "birth-0.0162",
-        "D from which there always are two real modes",
+        "D at which another real mode is born, in the range of Figure 21(c)",
         0.0162,
         6e-5,
         DIGITS + ", and our step in D",
-        lambda: from_where_always(count >= 2, "D"),
+        lambda: first_where((cascade > 0).sum("rank") > 1, "D"),
     )
 
     def crossing(number: int) -> float:
-        """The two largest cross where their gap has a minimum."""
-        pair = real_growth.sel(D=slice(float(from_where_always(count >= 2, "D")), 0.0175))
-        gap = np.diff(np.sort(pair.transpose("D", "rank").values)[:, -2:])[:, 0]
-        minima = pair.D.values[1:-1][(gap[1:-1] < gap[:-2]) & (gap[1:-1] < gap[2:])]
+        """The two largest cross where their gap has a minimum of under 1%."""
+        second, first = np.sort(cascade.transpose("D", "rank").values)[:, -2:].T
+        gap = 1 - second / first
+        minima = cascade.D.values[1:-1][gap[1:-1] < np.minimum(gap[:-2], gap[2:]).clip(max=0.01)]
         return float(minima[number]) if minima.size > number else np.nan
 
     for number, D in enumerate((0.01635, 0.01725)):

@@ -20,9 +20,10 @@ class Claim:
 
     For the test "over seeds" it returns one value for each seed. The paper shows one noise
     realisation, so its value must lie within `tolerance` plus two standard deviations of their
-    mean. For "over digits" it returns one for each input that rounds to the printed one; if only
-    some of their range agrees, the verdict is "sensitive". `finding` is shown for any verdict but
-    "reproduced". Claims of one `group`, such as a table's cells, count as one statement.
+    mean. For "over digits", and for a bound, it may return one for each input that rounds to the
+    printed one; if only some of their range agrees, the verdict is "sensitive". `finding` is shown
+    for any verdict but "reproduced". Claims of one `group`, such as a table's cells, count as one
+    statement.
     """
 
     id: str
@@ -44,15 +45,12 @@ class Claim:
         if decidable:
             values = np.asarray(self.compute(), float)
             if self.test == "over seeds":
-                computed, tolerance = values.mean(), tolerance + 2 * values.std(ddof=1)
-            else:
-                computed = np.median(values) if self.test == "over digits" else values.item()
+                values, tolerance = values.mean(), tolerance + 2 * values.std(ddof=1)
+            computed = np.median(values)
             # The slack is for decimals such as 1.05 - 1.04, which are inexact in binary.
-            agrees = self._excess(
-                values if self.test == "over digits" else computed
-            ) <= tolerance * (1 + 1e-9)
+            agrees = self._excess(values) <= tolerance * (1 + 1e-9)
             verdict = "reproduced" if np.all(agrees) else "differs"
-            if self.test == "over digits":
+            if values.size > 1:
                 extent = f"{values.min():.5g} to {values.max():.5g}"
                 spans = values.min() - tolerance <= self.paper <= values.max() + tolerance
                 verdict = "sensitive" if spans and verdict == "differs" else verdict

@@ -30,6 +30,7 @@ _TABLE_2 = {
 }
 _K_SPACING = 2 * np.pi / 40
 _OFFSET_C = (1.0, 1.25, 1.5)
+_MIXED = "This comes from the extra peak at C = 1.5 alone, as in Table 2."
 
 
 @section.reduction
@@ -157,7 +158,7 @@ def fig15(panels: Panels, box: xr.Dataset) -> None:
 def fig16(panels: Panels, box: xr.Dataset, peaks: xr.Dataset) -> None:
     """Peaks for N = 1024: the box model (lines) and simulations with each seed (markers). A pair's
     midpoint is not the soliton's wavenumber K, and the peaks lie on the bumps of |R|, which are
-    shifted apart here."""
+    shifted apart here. The extra peak at C = 1.5 and k = 61 is off scale in (a)."""
     for index, C in enumerate(_OFFSET_C):
         theory, k = box.sel(C=C), peaks.k.sel(N=1024, C=C)
         right, midpoint = k.sel(side=1).values.ravel(), k.mean("side", skipna=False).values.ravel()
@@ -218,8 +219,8 @@ def second_table(peaks: xr.Dataset) -> Iterator[Claim]:
                 "one grid spacing in k and the printed digit",
                 lambda place=place: peaks.k.sel(place),
                 "over seeds",
-                "By t = 1500 the strongest peaks have mixed, and their product outgrows this one "
-                "or takes its rank.",
+                "At C = 1.5 the run has left its linear stage by t = 1500. A peak that the table "
+                "lacks has risen between the first two, and the printed second is our third.",
                 "Table 2",
             )
 
@@ -232,6 +233,7 @@ def peak_features(peaks: xr.Dataset, box: xr.Dataset) -> Iterator[Claim]:
         "Feature (i): peaks get lower toward smaller |k|; largest step up, in decades",
         0,
         lambda: np.log10(peaks.height).mean("seed", skipna=False).diff("peak").max(skipna=False),
+        _MIXED,
     )
     yield Claim(
         "moving-scaling",
@@ -240,6 +242,7 @@ def peak_features(peaks: xr.Dataset, box: xr.Dataset) -> Iterator[Claim]:
         0.03,
         "approximately; the paper's own ratios lie between 1.99 and 2.03",
         lambda: (k.sel(N=2048) / k.sel(N=1024)).mean(skipna=False),
+        finding=_MIXED,
     )
     yield at_least(
         "moving-asymmetry",
@@ -265,6 +268,7 @@ def peak_features(peaks: xr.Dataset, box: xr.Dataset) -> Iterator[Claim]:
         _K_SPACING,
         "one grid spacing in k",
         offset_error,
+        finding=_MIXED,
     )
 
 
@@ -334,7 +338,6 @@ def with_speed(speeds: xr.Dataset) -> Iterator[Claim]:
         "The rate first rises with K: the largest at any other speed, over that at K = 0.31",
         1,
         lambda: speeds.rate.isel(S=slice(1, None)).max() / speeds.rate.isel(S=0),
-        "That rise is the box model's. In simulation the slowest soliton is the most unstable.",
     )
 
 

@@ -74,6 +74,7 @@ def ext04(panels: Panels, trap: xr.Dataset) -> None:
     curve(panels[1], trap.peak, **marks(0))
     for axes, label in zip(panels, ("threshold in $C$", "$|x|$ of the mode's peak"), strict=True):
         axes.set_xscale("symlog", linthresh=3)
+        axes.set_xticks([-300, -30, -3, 0, 3], ["−300", "−30", "−3", "0", "3"])
         axes.set(xlabel=r"$\gamma$ (repulsive below zero)", ylabel=label)
     panels[0].set_yscale("log")
     headroom(panels[0], 0.3)
@@ -121,6 +122,7 @@ def answers(
     power = np.polyfit(np.log(mean.L), np.log(mean.clip(1e-300)), 1)[0]
     yield (
         f"The mean sluggish rate goes as L to the power {power:.2f}: it is {mean[0]:.2g} at L = 40 "
-        f"and {mean[-1]:.2g} at L = 320. The localised mode's rate changes by "
+        f"and {mean[-1]:.2g} at L = 320. Any negative power means that it fades on the infinite "
+        f"line. The localised mode's rate changes by "
         f"{100 * abs(localised[-1] / localised[0] - 1):.1f}% (Figure E5)."
     )

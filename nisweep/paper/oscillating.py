@@ -123,7 +123,8 @@ def scaling(practical: xr.Dataset) -> Iterator[Claim]:
             "that it fills, median over the unstable steps below the threshold or at it",
             1 / 8,
             lambda pulse=pulse: practical.filled.sel(pulse=pulse).median(),
-            group="oscillating-sluggish",
+            "This pulse is nearly a soliton, and near its threshold the mode is localised.",
+            "oscillating-sluggish",
         )
 
 
@@ -131,10 +132,10 @@ def scaling(practical: xr.Dataset) -> Iterator[Claim]:
 def long_time(pedestal: xr.Dataset) -> Iterator[Claim]:
     yield at_least(
         "oscillating-delay-0.226",
-        "Pulse on a pedestal, C = 0.226: the delay exceeds 10,000; the least over its fourth digit",
+        "Pulse on a pedestal, C = 0.226: the delay exceeds 10,000",
         10_000,
-        lambda: pedestal.delay.sel(printed=0.226).min(),
-        "The delay hangs on the fourth digit of C, which the paper does not print.",
+        lambda: pedestal.delay.sel(printed=0.226),
+        "This hangs on the fourth digit of C, which the paper does not print.",
     )
     statements = [
         ("delay", 0.265, "delay", 6000, 500, "the printed digit"),

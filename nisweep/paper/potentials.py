@@ -150,6 +150,7 @@ def estimates(lattice: xr.Dataset) -> Iterator[Claim]:
         "A potential keeps the soliton from drifting: furthest centre, at C = 1.2 to t = 2000",
         np.pi / 2,
         lambda: lattice.strayed,
+        "It does not travel on. But late in two of four runs its peak is found in the next well.",
     )
 
 

@@ -182,7 +182,6 @@ def long_time(long_runs: xr.Dataset, short_runs: xr.Dataset) -> Iterator[Claim]:
             0.5,
             _DECADES,
             lambda C=C: runs.decades.sel(C=C).median(),
-            finding="The rate is steep and uneven in C, so its third digit decides this.",
         )
     for C, delay in ((0.373, 15_000), (0.378, 25_000)):
         yield Claim(
@@ -273,9 +272,7 @@ def with_grid(turning: xr.Dataset) -> Iterator[Claim]:
 def other_cases(sluggish_monotonic: Stored, sluggish_focusing: Stored) -> xr.Dataset:
     rises = sluggish_monotonic.points.growth_rate.diff("C", label="lower") > 0
     widths = sluggish_focusing.points.mode_width
-    return xr.Dataset(
-        {"monotonic_from": from_where_always(rises), "width": widths.min(skipna=False)}
-    )
+    return xr.Dataset({"monotonic_from": from_where_always(rises), "width": widths.min()})
 
 
 @section.claims
@@ -290,7 +287,7 @@ def beyond(other_cases: xr.Dataset) -> Iterator[Claim]:
     )
     yield at_least(
         "sluggish-focusing",
-        "It is sluggish for γ = +1, ω = 5 too: least width of the mode, 5 to 15% above threshold",
+        "It is sluggish for γ = +1, ω = 5 too: least width of a mode, 5 to 15% above threshold",
         _LOCALISED,
         lambda: other_cases.width,
     )

@@ -24,6 +24,7 @@ def claim(value, test="equals"):
         (claim([1.04, np.nan], "over seeds"), "differs"),
         (at_least("id", "", 1, lambda: 2), "reproduced"),
         (at_least("id", "", 1, lambda: 0.99), "differs"),
+        (at_least("id", "", 1, lambda: [0.99, 2]), "sensitive"),
         (at_most("id", "", 1, lambda: 1.01), "differs"),
     ],
 )
