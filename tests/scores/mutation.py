@@ -13,6 +13,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+from ast import literal_eval
 from concurrent.futures import ProcessPoolExecutor
 from difflib import unified_diff
 from importlib import import_module
@@ -70,14 +71,12 @@ def sites():
     for file in sorted(f for name in PACKAGES for f in (ROOT / "nisweep" / name).glob("*.py")):
         nodes = list(ast_nodes(get_ast(file.read_text(encoding="utf-8"))))
         for name in OPERATORS:
-            operator = get_operator(f"core/{name}")()
-            lines = [start[0] for node in nodes for start, _ in operator.mutation_positions(node)]
-            # cosmic-ray offers each number both one up and one down.
-            yield from (
-                (file, operator, n, line)
-                for n, line in enumerate(lines)
-                if name != "NumberReplacer" or n % 2 == 0
-            )
+            positions = get_operator(f"core/{name}")().mutation_positions
+            found = [(node, start[0]) for node in nodes for start, _ in positions(node)]
+            for n, (node, line) in enumerate(found):
+                # Each number is offered one up and one down. One more than 100 is no fault.
+                if name != "NumberReplacer" or (n % 2 == 0 and abs(literal_eval(node.value)) < 100):
+                    yield file, name, n, line
 
 
 def tests_of(file, line):
@@ -123,12 +122,12 @@ def fails(folder, tests):
 
 
 def is_caught(site):
-    file, operator, occurrence, line = site
+    file, name, occurrence, line = site
     source = file.read_text(encoding="utf-8")
-    mutant = mutate_code(source, operator, occurrence)
+    mutant = mutate_code(source, get_operator(f"core/{name}")(), occurrence)
     with tempfile.TemporaryDirectory() as folder:
-        for name in ("nisweep", "tests"):
-            shutil.copytree(ROOT / name, Path(folder, name))
+        for part in ("nisweep", "tests"):
+            shutil.copytree(ROOT / part, Path(folder, part))
         shutil.copy(ROOT / "pyproject.toml", folder)
         Path(folder, file.relative_to(ROOT)).write_text(mutant, encoding="utf-8")
         status = (tests := tests_of(file, line)) and fails(folder, tests)
