@@ -128,10 +128,12 @@ def _stability(a: Advice) -> str:
     if not a.limit_found:
         return f"The scan for instability found no limit: error {growth} at every step tried."
     text = (
-        f"Stability alone, which is not accuracy, ends at dt = {a.dt_limit:.4g}: below it, error "
-        f"{growth}. With a margin, and confirmed by {len(a.seeds)} new seeds, that is "
-        f"{a.dt_safe:g}."
+        f"On your grid stability alone, which is not accuracy, ends at dt = {a.dt_limit:.4g}: "
+        f"below it, error {growth}. With a margin, and confirmed by {len(a.seeds)} new seeds, that "
+        f"is {a.dt_safe:g}."
     )
+    if a.recommended and a.recommended["dt"] > (a.dt_limit or 0):
+        text += " The table's settings were themselves run and are stable, so use them exactly."
     if a.dt_bound and math.isfinite(a.dt_bound):
         text += f" Theory allows no growth below {a.dt_bound:.4g}."
     if (first := a.first_instability) and math.isfinite(first.peak_wavenumber):

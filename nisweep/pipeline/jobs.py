@@ -61,24 +61,18 @@ def run(command: list[str]) -> int:
 
 
 def preload() -> None:
-    """What most jobs need. A first drawing also builds matplotlib's parser of formulas."""
+    """What most jobs need. A first drawing also loads matplotlib's fonts, writers and parser."""
     from nisweep.paper import SECTION_NAMES, load_section
     from nisweep.plots.style import drawing
 
     for module in ("results", "report", "catalogue"):
         import_module(f"nisweep.pipeline.{module}")
-    for module in (
-        "nisweep.sweep.run",
-        "distributed",
-        "dask.array",
-        "zarr",
-        "matplotlib.backends.backend_pdf",
-        "fontTools.subset",
-    ):
+    for module in ("nisweep.sweep.run", "distributed", "dask.array", "zarr"):
         import_module(module)
     for name in SECTION_NAMES:
         load_section(name)
     import_module("xarray").backends.list_engines()
     with drawing((1, 1)) as figure:
-        figure.text(0, 0, "$x$")
-        figure.savefig(io.BytesIO())
+        figure.add_subplot(xlabel="$x$")
+        for kind in ("png", "pdf"):
+            figure.savefig(io.BytesIO(), format=kind)

@@ -176,9 +176,9 @@ CASES = {
     "a cloud breathes, in SI units": (
         {"constants": RUBIDIUM, "beta": "-hbar/(2*m)", "gamma": "-2*5.8e-9*2*pi*100", "N": 401}
         | {"potential": "-m*w^2*x^2/(2*hbar)", "initial": "sqrt(1000/a/sqrt(pi))*exp(-(x/a)^2/2)"}
-        | {"L": 8.02e-5, "t_end": 0.02, "dt": 1e-6},
+        | {"L": 8.02e-5, "t_end": 0.02, "dt": 1e-7},
         [],
-        2e-6,
+        2e-7,
     ),
     "a kink at the edge of a cloud": (
         {"beta": -0.5, "gamma": -1, "potential": "-x^2", "initial": "sqrt(max(144 - x^2, 0))"}
@@ -222,11 +222,11 @@ CASES = {
             "gamma": 0.01,
             "initial": "sqrt(2000)*sech(x/2)",
             "L": 20,
-            "N": 4096,
+            "N": 8192,
             "t_end": 20,
             "dt": 1e-3,
         },
-        ["small-domain"],
+        ["unstable", "small-domain"],
         0.9,
     ),
     "a lossy span": (
@@ -283,6 +283,8 @@ def test_other_people_s_problems(name):
     assert max(advice.recommended["error"], advice.fastest["error"]) < 0.01
     if name == "the same by FFT":
         assert advice.instability.damage_time == pytest.approx(2.9, rel=0.15)
+    if "window" in name:  # the wave that turns by pi in a step
+        assert advice.instability.peak_wavenumber == pytest.approx(793, rel=0.03)
     if "barrier" in name:
         used = {key: advice.recommended[key] for key in ("dt", "N", "L")}
         u = nisweep.simulate(**FFT | values | used).u

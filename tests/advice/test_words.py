@@ -124,7 +124,7 @@ def test_the_reasons(found, sentence):
 def test_the_limit_of_stability_is_not_offered_as_accurate():
     limit = {"limit_found": True, "dt_safe": 0.38, "dt_limit": 0.4}
     text = said(**limit, dt_bound=0.3, first_instability=MODE)
-    assert "Stability alone, which is not accuracy, ends at dt = 0.4" in text
+    assert "your grid stability alone, which is not accuracy, ends at dt = 0.4" in text
     assert text.endswith(
         "confirmed by 2 new seeds, that is 0.38. Theory allows no growth below 0.3. The first "
         "instability lives near |x| = 1.5, at |k| = 9."
