@@ -1,7 +1,7 @@
 """The fault `unstable` in snapshots: exponential growth in a band apart from the pulse.
 
 Modulational instability, collisions and fission also lift far wavenumbers by decades. But they
-lift all that lies between as well, and a numerical instability leaves that alone.
+lift what lies between still higher, and a numerical instability leaves that alone.
 """
 
 from typing import NamedTuple
@@ -47,10 +47,9 @@ def growing_band(t: np.ndarray, spectra: np.ndarray, floor: float) -> GrowingBan
             if bin - core < _LOWEST_BIN or level[bin] < level[max(bin - 3, 0) : bin + 4].max():
                 continue
             first, middle = _rise_times(t, levels[: now + 1, bin])
-            before = levels[np.searchsorted(t, first, side="right") - 1, low : high + 1]
-            is_quiet = (
-                level[low : high + 1] - np.maximum(before, levels[min(1, now - 1), low : high + 1])
-            ).max() < _QUIET
+            before = levels[max(np.searchsorted(t, first, side="right") - 1, min(1, now - 1))]
+            # What rises on the way and stays lower is the band's own flank.
+            is_quiet = not ((level - before > _QUIET) & (level > level[bin]))[low : high + 1].any()
             # A power of time spends far longer on the second half of its rise.
             if not is_quiet or middle - first <= 0.5 * (t[now] - middle):
                 continue

@@ -40,13 +40,18 @@ def test_a_band_that_grows_exponentially():
         band(np.exp(0.5 * np.minimum(T - 5, 10))),
         band(np.exp(0.09 * (T - 5))),
         band(np.exp(0.4 * T), width=60),
-        band(np.exp(0.4 * T)) + band(1e2 * np.exp(0.2 * T), at=25),
+        band(np.exp(0.4 * T)) + band(1e5 * np.exp(0.2 * T), at=25),
     ],
     ids=["steady", "a power of time", "one that slackens", "weak", "no valley", "a harmonic"],
 )
 def test_other_growth_is_no_instability(added):
     found = growing_band(T[:, 0], PULSE + added, 1e-15)
     assert found is None or found.bin == 25
+
+
+def test_a_narrow_mode_s_own_flank_does_not_excuse_it():
+    found = growing_band(T[:, 0], PULSE + band(np.exp(0.5 * (T - 15)), at=63, width=18), 1e-15)
+    assert (found.bin, found.rate) == (63, approx(0.5, rel=0.08))
 
 
 def test_growth_below_the_floor_is_not_believed():
