@@ -98,3 +98,8 @@ def distance(u, truth):
     return np.linalg.norm(u * np.exp(1j * np.angle(np.vdot(u, truth))) - truth) / np.linalg.norm(
         truth
     )
+
+
+def snapshots(problem, N, L, dt, t_end, **options):
+    at = np.linspace(0, round(t_end / dt), 41).astype(int)
+    return {"u": problem.split(N, L, dt, at, **options), "x": problem.on(N, L)[0], "t": at * dt}

@@ -43,6 +43,9 @@ class _Search:
     def coupling(self, U: np.ndarray) -> np.ndarray:
         return self.sign * self.equation.coupling(U**2)
 
+    def dispersion(self, U: np.ndarray) -> float:
+        return float(np.vdot(U, self.apply(self.symbol, U)) / np.vdot(U, U))
+
     def frequency(self, U: np.ndarray) -> float:
         return float(np.vdot(U, self.well(U) * U - self.apply(self.symbol, U)) / np.vdot(U, U))
 
@@ -60,8 +63,7 @@ class _Search:
 
     def with_frequency(self, w: float) -> Resize:
         def resize(U: np.ndarray) -> np.ndarray | None:
-            density = U**2 / np.vdot(U, U)
-            level = w + np.vdot(U, self.apply(self.symbol, U)) / np.vdot(U, U)
+            density, level = U**2 / np.vdot(U, U), w + self.dispersion(U)
             for _ in range(40):
                 excess = np.vdot(density, self.well(U)) - level
                 change = np.clip(excess / np.vdot(density, 2 * self.coupling(U)), -0.5, 0.5)
@@ -74,8 +76,7 @@ class _Search:
 
     def smallest_with_frequency(self, shape: np.ndarray, w: float) -> np.ndarray | None:
         """Whatever the units, and below any second root of a competing nonlinearity."""
-        level = w - self.frequency(shape) + np.average(self.well(shape), weights=shape**2)
-        heights = 2.0 ** np.arange(-60, 60, 0.5)
+        level, heights = w + self.dispersion(shape), 2.0 ** np.arange(-60, 60, 0.5)
         above = (np.average(self.well(h * shape), weights=shape**2) > level for h in heights)
         for height, (before, after) in zip(heights, itertools.pairwise(above), strict=False):
             if before != after:

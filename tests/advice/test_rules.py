@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from helpers import parameters
+from helpers import lab
 
 import nisweep
 from nisweep import InputError
@@ -14,20 +14,14 @@ from nisweep.advice.limit import _plan, _round_down, bound
 from nisweep.advice.recommend import Recommender, TooLarge
 from nisweep.advice.stability import Stability
 from nisweep.convergence.first_guess import first_settings
-from nisweep.convergence.lab import Lab, Settings
+from nisweep.convergence.lab import Settings
 from nisweep.convergence.reference import Ladder, Reference
 from nisweep.convergence.shares import accuracy_faults
 from nisweep.measure.search import Search
-from nisweep.schemes.foreign import Solver
 
 approx = pytest.approx
 FFT = {"dispersion": "spectral", "splitting": "strang"}
 PLANE = {"dimensions": 2, "initial": "exp(-r^2)", "N": 32, "Ny": 64, "L": 16}
-
-
-def lab(solver=None, **values):
-    given = {"task": "perturb", "N": 256, "L": 32, "dt": 0.1, "t_end": 10} | values
-    return Lab(parameters(**given), solver and Solver(solver))
 
 
 @pytest.mark.parametrize(

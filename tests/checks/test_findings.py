@@ -4,17 +4,12 @@ from functools import cache
 import numpy as np
 import pytest
 import xarray as xr
-from plain import Problem, distance
+from plain import Problem, distance, snapshots
 from scores.check import judge
 
 import nisweep
 
 SOLITON, EQUATION = Problem(-0.5, 1, "sech(x)"), {"beta": -0.5, "gamma": 1}
-
-
-def snapshots(problem, N, L, dt, t_end, **options):
-    at = np.linspace(0, round(t_end / dt), 41).astype(int)
-    return {"u": problem.split(N, L, dt, at, **options), "x": problem.on(N, L)[0], "t": at * dt}
 
 
 @cache

@@ -48,3 +48,41 @@ def test_peaks_stand_out_of_the_noise_or_are_missing():
         values[:, np.isclose(k, place)] = height
     found = strongest_peaks(xr.DataArray(values, {"seed": range(3), "k": k}), 2)
     np.testing.assert_allclose(found.k.sel(seed=1), [[70, 55], [-69, np.nan]])
+
+
+@pytest.mark.parametrize(
+    ("second", "height", "found"),
+    [(700, 9, True), (734, 9, False), (500, 1.7, True), (500, 1.5, False), (410, 9, True)],
+)
+def test_a_peak_must_be_prominent_and_clear_of_the_highest(second, height, found):
+    """Of k_max = 1000, that is 83; and any two peaks are 40 apart."""
+    k, values = np.arange(-1000, 1001), np.ones(2001)
+    values[[1900, 2000 - 1000 + second + 100, -1, 0]] = 99, height, 1, 1
+    peaks = strongest_peaks(xr.DataArray([values], {"seed": [0], "k": k}), 2).sel(side=1, seed=0)
+    np.testing.assert_array_equal(peaks.k, [900, second + 100 if found else np.nan])
+    assert peaks.height.sel(peak=1) == 99
+
+
+def test_each_seed_has_its_own_maximum_near_a_peak():
+    k, values = np.arange(-1000, 1001), np.ones((3, 2001))
+    values[:, [1900, 1700, 1661]], values[1, 1713], values[2, 1686] = [99, 9, 8], 10, 10
+    peaks = strongest_peaks(xr.DataArray(values, {"seed": range(3), "k": k}), 3).sel(side=1)
+    np.testing.assert_array_equal(peaks.k, [[900] * 3, [700, 713, 700], [np.nan] * 3])
+
+
+def test_orders_leave_out_errors_near_the_reference_s():
+    error = xr.DataArray([[1, 8, 64], [0.25, 2, 16]], {"N": [32, 64], "dt": [0.1, 0.2, 0.4]})
+    data = xr.Dataset({"error": error, "reference_error": 0.026, "status": ("seed", ["ok"])})
+    found = nisweep.orders(data)
+    np.testing.assert_allclose(found.order_dt, [[np.nan, 3, 3], [np.nan, np.nan, 3]])
+    np.testing.assert_allclose(found.order_dx, [[np.nan, 2, 2], [np.nan] * 3])
+
+
+def test_the_spread_over_seeds_and_what_a_sweep_lacks():
+    one, two = (nisweep.delay_times(sweep(*["u"] * n)).squeeze() for n in (1, 2))
+    assert np.isnan(one.delay_time_std)
+    assert (two.delay_time_std**2, two.delay_time_min, two.delay_time_max) == pytest.approx(
+        (0.5, 10, 11)
+    )
+    with pytest.raises(nisweep.InputError, match="has no error"):
+        nisweep.orders(sweep("u"))

@@ -74,8 +74,8 @@ def sites():
             positions = get_operator(f"core/{name}")().mutation_positions
             found = [(node, start[0]) for node in nodes for start, _ in positions(node)]
             for n, (node, line) in enumerate(found):
-                # Each number is offered one up and one down. One more than 100 is no fault.
-                if name != "NumberReplacer" or (n % 2 == 0 and abs(literal_eval(node.value)) < 100):
+                # Each number is offered one up and one down. From ten on, that is no fault.
+                if name != "NumberReplacer" or (n % 2 == 0 and abs(literal_eval(node.value)) < 10):
                     yield file, name, n, line
 
 

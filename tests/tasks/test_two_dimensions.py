@@ -70,9 +70,17 @@ def test_discrete_against_the_differenced_step(dispersion, dt):
     nudges = 1e-6 * np.concatenate([basis, 1j * basis])
     images = (step(U + nudges) - step(U - nudges)).reshape(2 * U.size, -1) / 2e-6
     images *= np.exp(-1j * omega * dt)
-    expected = np.log(abs(np.linalg.eigvals(np.hstack([images.real, images.imag]))).max()) / dt
+    multipliers, vectors = np.linalg.eig(np.hstack([images.real, images.imag]).T)
+    top = np.argmax(abs(multipliers))
+    expected, turn = np.log(abs(multipliers[top])) / dt, abs(np.angle(multipliers[top]))
     found = nisweep.modes(**values, theory="discrete")
     assert found.growth_rate.item() == pytest.approx(expected, rel=0.02)
+    assert found.eigenvalue.imag[0] == pytest.approx(min(turn, np.pi - turn) / dt, 0.05, 0.05)
+    if dispersion != "spectral":  # whose modes are double
+        envelope = np.hypot(*abs(vectors[:, top]).reshape(2, *U.shape))
+        assert np.abs(found.envelope - envelope / envelope.max()).max() < 0.05
+    times = min(6000 * dt, 300 / made.background.nonlinear_rate)
+    assert found.growth_rate_error == pytest.approx(np.log(60 * 24) / times)
     assert found.dt_bound <= found.dt_onset < dt
     below = nisweep.modes(**values | {"dt": 0.97 * found.dt_onset.item()}, theory="discrete")
     assert below.growth_rate < 0.05 * expected
@@ -125,3 +133,31 @@ def test_a_sweep_over_both_axes_and_a_constant(tmp_path, client):
     fields = cell["N32"].to_dataset().dropna("n", subset=["u"])
     assert np.array_equal(fields.u, alone.u)
     assert np.array_equal(fields.y, alone.y)
+
+
+def test_several_modes_come_fastest_first():
+    wave = {
+        "dimensions": 2,
+        "initial": "plane-wave",
+        "beta": 1,
+        "N": 16,
+        "L": 4,
+        "A": 2,
+        "dt": 0.13,
+    }
+    wave |= {"dispersion": "crank-nicolson-unfactored", "Ny": 18}
+    rates = np.sort(nisweep.modes(**wave, theory="von-neumann").wave_growth, axis=None)
+    found = nisweep.modes(**wave, theory="discrete", n_modes=2).eigenvalue.values
+    assert (found[0], found[0].real >= found[1].real) == (pytest.approx(rates[-1], 0.01), True)
+    assert np.abs(found[1] - rates).min() < 0.01 * rates[-1]
+
+
+@pytest.mark.parametrize("height", [1, 9])
+def test_a_quintic_collapse_in_any_units(height):
+    """A critical soliton with a lens is exact: its width is 1 - t, and its peak 3^(1/4) over the
+    root of that. It is as narrow as the grid once 2|u|⁴ dx² = 1."""
+    lens = f"{height}*3^0.25*sqrt(sech(2*x))*exp(-i*x^2/4)"
+    values = {"initial": lens, "nonlinearity": f"I^2/{height}^4", "N": 1024, "L": 32, "dt": 1e-2}
+    run = nisweep.simulate(**values, t_end=1.2)
+    assert run.collapse_time == pytest.approx(1 - 6**0.5 / 32, abs=0.02)
+    assert "collapse_time" not in nisweep.simulate(**values, t_end=0.9)

@@ -4,7 +4,8 @@ from helpers import BELL, LATTICE, scheme
 
 import nisweep
 from nisweep.schemes.numpy_engine import NumpyStepper
-from nisweep.theory.discrete import discrete_modes, scheme_state
+from nisweep.theory.discrete import discrete_modes, is_numerical, scheme_state
+from nisweep.theory.spectrum import Mode
 
 
 @pytest.mark.parametrize("boundary", ["periodic", "dirichlet", "neumann"])
@@ -89,3 +90,24 @@ def test_von_neumann_on_a_plane_wave(values):
     assert rate > 0.1
     assert nisweep.modes(**wave, theory="discrete").growth_rate == pytest.approx(rate, rel=1e-8)
     assert nisweep.simulate(**wave, t_end=100).growth_rate == pytest.approx(rate, rel=0.02)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_mode_s_field_is_its_stronger_part(sign):
+    wave = np.exp(1j * np.arange(5))
+    assert Mode(1j, wave, 0.5j * sign * wave).field == pytest.approx(1.5 * wave)
+
+
+@pytest.mark.parametrize(("share", "is_short"), [(0.09, False), (0.11, True)])
+def test_a_numerical_mode_has_a_tenth_of_its_power_in_short_waves(share, is_short):
+    mode = Mode(1, np.full(64, 3 * (1 - share) ** 0.5), 3 * share**0.5 * (-1) ** np.arange(64))
+    assert is_numerical(scheme(N=64), mode) == is_short
+
+
+@pytest.mark.parametrize("A", [1e-3, 30])
+def test_the_scheme_s_state_in_any_units(A):
+    """Crank-Nicolson's soliton is higher by the order of dx²."""
+    U, _ = scheme_state(scheme(N=128, L=24 / A, A=A, dt=0.1 / A**2))
+    assert 1e-4 < U.max() / A - 1 < 1e-2
+    with pytest.raises(nisweep.InputError, match="no stationary state near"):
+        scheme_state(scheme(N=128, L=24 / A, A=A, dt=3 / A**2))

@@ -6,6 +6,7 @@ from scipy import linalg
 import nisweep
 from nisweep import InputError
 from nisweep.theory import wkb
+from nisweep.theory.envelope import _bandwidth, _refine, coarse_eigenvalues, envelope_problem
 from nisweep.theory.steady import require_steady
 
 GAUSSIAN = {"initial": "stationary", "omega": 1, "potential": "exp(-0.3*x^2)"}
@@ -93,3 +94,37 @@ def test_wkb_against_collocation(nu):
 def test_a_theory_refuses_what_it_does_not_describe(values):
     with pytest.raises(InputError):
         nisweep.modes(C=1, **values)
+
+
+def test_the_coarse_problem_reaches_a_sharp_well_s_waves():
+    """The n-th cosine has the wavenumber n pi/L."""
+    state = scheme(N=256, L=20).background
+    wave = 3 + np.cos(40 * np.pi * (np.arange(256) + 0.5) / 256)
+    finer = np.cos(90 * np.pi * (np.arange(256) + 0.5) / 256)
+    found = [_bandwidth(state, 7 * (wave + height * finer)) for height in (9e-5, 1.1e-4)]
+    assert found == pytest.approx([2 * np.pi, 4.5 * np.pi])
+    assert _bandwidth(state, np.full(256, 0.1)) == 0
+
+
+def test_the_grid_of_the_envelope_solve():
+    """On a plane wave, whose wells are flat."""
+    state = scheme(N=256, L=20, initial="plane-wave", beta=1, gamma=1).background
+    problem = envelope_problem(state, 2, None)
+    kappa = (20 / 256) ** 2 / 8
+    k_turn = np.sqrt(1.5 / kappa)  # W₊ = 2 - 1/C
+    assert (problem.kappa, problem.k_cut) == pytest.approx((-kappa, 1.5 * k_turn + 2))
+    assert np.diff(problem.x) == pytest.approx(0.1 / k_turn, rel=1e-3)
+    assert envelope_problem(state, 0.1, None).x.size == 134  # 0.3/k_cut apart
+    assert envelope_problem(state, 2, 0.5).x.size == 1024
+    with pytest.raises(InputError, match="would need more than"):
+        envelope_problem(scheme(N=2**14).background, 9, None)
+
+
+def test_refinement_from_a_poor_guess():
+    made = scheme(N=128, L=24, C=1.3, **GAUSSIAN).background
+    problem = envelope_problem(made, 1.3, None)
+    value = coarse_eigenvalues(problem, 1)[0]
+    for factor in (1.02, 0.7 + 0.2j):
+        found = _refine(problem, 1, factor * value, made.grid.x)
+        assert found.eigenvalue == pytest.approx(value, rel=1e-3)
+        assert found.p[1:] == pytest.approx(found.p[:0:-1])

@@ -54,3 +54,10 @@ def test_error_on_a_riser_of_the_staircase_falls_as_dx_squared():
         return long_linear_stage(**values).growth_rate - nisweep.modes(**values).growth_rate
 
     assert error(1024) > 2.5 * error(2048) > 0
+
+
+def test_the_magnus_method_for_a_tall_soliton():
+    """Lengths and times scale, so R is the same for five times the height."""
+    mu = np.array([-4, 0.7, 30])
+    tall = MovingSoliton(A=6, beta=0.8, S=7.5, L=6, dx=0.04, C=1)
+    assert tall.true_half_trace(25 * mu) == pytest.approx(SOLITON.true_half_trace(mu), abs=1e-10)

@@ -1,0 +1,75 @@
+"""Defaults and ranges are a promise to users: see docs/parameters.md."""
+
+import pytest
+from helpers import parameters
+
+from nisweep import InputError
+
+PLANE = {"dimensions": 2, "N": 16, "initial": 1}
+FFT = {"dispersion": "spectral"}
+
+
+def test_defaults():
+    numbers = {n: v for n, v in parameters() if isinstance(v, int | float) and n != "C"}
+    zero = dict.fromkeys(("seed", "S", "exact_speed", "beta3", "beta4", "alpha"), 0)
+    one = dict.fromkeys(("dimensions", "A", "n_modes", "fields"), 1)
+    others = {"N": 1024, "L": 40, "noise": 1e-10, "beta": -1, "gamma": 2, "samples": 100}
+    assert numbers == zero | one | others
+
+
+@pytest.mark.parametrize(
+    ("name", "inside", "outside", "rest"),
+    [
+        *((name, 1e-9, 0, {}) for name in ("C", "dt", "L", "A", "t_end")),
+        *((name, 0, -1, {}) for name in ("seed", "noise", "probe")),
+        *((name, 1, 0, {}) for name in ("dimensions", "samples", "n_modes")),
+        ("N", 16, 15, {}),
+        ("Ny", 16, 15, PLANE),
+        ("Ly", 1e-9, 0, PLANE),
+        ("norm", 1e-9, 0, {"initial": "stationary"}),
+        ("dimensions", 2, 3, {"initial": 1}),
+        ("seed", 2**63 - 1, 2**63, {}),
+        ("stop_amplification", 1.1, 1, {}),
+        ("dX", 0.01, 0.009, {}),
+        ("dX", 2, 2.1, {}),
+        ("dt", 1e-99, 1e-101, {}),
+        ("dt", 1e99, 1e101, {}),
+        ("L", 1e-90, 1e-101, {"dt": 1}),
+        ("L", 1e99, 1e104, {"dt": 1}),
+        ("gamma", 0.1, 0, {}),
+        ("beta", -0.1, 0, {}),
+    ],
+)
+def test_each_end_of_a_range(name, inside, outside, rest):
+    assert getattr(parameters(**rest | {name: inside}), name) == inside
+    with pytest.raises(InputError, match=name):
+        parameters(**rest | {name: outside})
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [
+        ({"Ly": 3}, "^Ly: needs"),
+        ({"beta3": 1} | FFT | PLANE, "^beta3: needs"),
+        ({"omega": 1}, "a soliton has none"),
+        ({"initial": "pulse.CSV"}, r"write \{file: pulse.CSV\}"),
+        ({"initial": {"path": "a"}}, "is written"),
+        ({"initial": {"file": "a", "colum": 1}}, "unknown key 'colum'"),
+        ({"boundary": "x" * 99}, r"^boundary: must be .*, not 'x{59}$"),
+    ],
+)
+def test_refusals(values, message):
+    with pytest.raises(InputError, match=message):
+        parameters(**values)
+
+
+def test_spellings():
+    p = parameters(initial=" Plane_Wave", nonlinearity="gamma * I", potential=0.1, beta2="-3")
+    assert (p.initial, p.nonlinearity, float(p.potential), p.beta) == (
+        "plane-wave",
+        "gamma*I",
+        0.1,
+        -1.5,
+    )
+    assert (parameters(nonlinearity=2).nonlinearity, parameters().steps) == ("2", 0)
+    assert parameters(initial="sech(x)", omega=1, beta=1).omega == 1
