@@ -6,6 +6,7 @@ task: accuracy
 initial: 2*sech(x)
 dispersion: spectral
 splitting: [lie, strang, yoshida, blanes-moan]
-N: 512
+N: 1024
+L: 50
 t_end: 0.8
-dt: [0.001, 0.002, 0.004, 0.008]
+dt: [0.00025, 0.0005, 0.001, 0.002]

@@ -114,8 +114,9 @@ def stability_limit(stability: Stability, margin: float, seeds: list[int]) -> di
     is_bounded = safe and safe <= (bound(lab) or 0) < math.inf
     note = (
         f"The scan could have missed a narrow window of instability: it tried steps from "
-        f"{min(scan, default=0):.3g} up, {spacing - 1:.1%} apart just below the first failure and "
-        f"{spacing**search.stride - 1:.0%} apart elsewhere."
+        f"{min(scan, default=0):.3g} up, {spacing**search.stride - 1:.0%} apart"
+        + f", and {spacing - 1:.1%} apart just below the first failure" * bool(first_bad)
+        + "."
     )
     notes = [] if is_bounded or not (lab.solver or lab.grids.own.nonlinear_rate) else [note]
     if untried:

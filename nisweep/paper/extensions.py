@@ -123,4 +123,7 @@ def of_theories(in_motion: xr.Dataset, transition: xr.Dataset) -> Iterator[str]:
         f"{span(ratio.sel(theory='envelope'))} times (Figure E1)."
     )
     fails = first_where(~transition.standing_holds, "S").where(transition.standing_holds.sel(S=0))
-    yield f"The standing soliton's theory is 20% off from speeds of {span(fails, 3)} (Figure E2)."
+    yield (
+        f"Even a slow soliton does not behave as a standing one: that theory's rate is 20% off "
+        f"once the speed reaches {span(fails, 3)} (Figure E2)."
+    )

@@ -12,12 +12,14 @@ def plot_advice(advice: Advice, title: str, path: Path) -> None:
         axes: Any = figure.subplots()
         axes.set(xscale="log", yscale="log", xlabel="time step dt")
         axes.set_ylabel(f"largest error up to t = {advice.t_end:g}")
-        for index, (N, L) in enumerate(sorted({(run["N"], run["L"]) for run in advice.trials})):
-            runs = [(r["dt"], r["error"]) for r in advice.trials if (r["N"], r["L"]) == (N, L)]
+        shown = {(s["N"], s["L"]) for s in (vars(advice), advice.recommended) if s}
+        trials = [run for run in advice.trials if (run["N"], run["L"]) in shown]
+        for index, (N, L) in enumerate(sorted({(run["N"], run["L"]) for run in trials})):
+            runs = [(r["dt"], r["error"]) for r in trials if (r["N"], r["L"]) == (N, L)]
             style = marks(2 * index) | {"linestyle": "-", "linewidth": 0.8}
             axes.plot(*zip(*runs, strict=True), label=f"N = {N}, L = {L:g}", **style)
         unstable = [run["dt"] for run in advice.scan if run["growth"] >= advice.max_growth]
-        unstable += [run["dt"] for run in advice.trials if run["unstable"]]
+        unstable += [run["dt"] for run in trials if run["unstable"]]
         if unstable:
             across = {"transform": axes.get_xaxis_transform(), "color": COLOURS[1], "alpha": 0.35}
             axes.vlines(unstable, 0, 1, label="unstable steps", zorder=0, **across)

@@ -95,6 +95,9 @@ def _convergence(
     axes.set(xlabel=along, ylabel="largest relative error", yscale="log")
     if x.dtype.kind in "if" and x.min() > 0:
         axes.set_xscale("log")
+        shown = x[:: -(-x.size // 5)]
+        axes.set_xticks(shown, [f"{value:.4g}" for value in shown])
+        axes.set_xticks([], minor=True)
     axes.legend(**_BESIDE)
 
 

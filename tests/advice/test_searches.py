@@ -64,7 +64,7 @@ def test_the_scan_s_findings():
     assert (found["dt_safe"], found["limit_found"]) == (approx(0.08, rel=0.007), True)
     (note,) = found["notes"]
     lowest = found["scan"][0]["dt"]
-    assert f"from {lowest:.3g} up, 0.5% apart just below the first failure and 8% apart" in note
+    assert f"from {lowest:.3g} up, 8% apart, and 0.5% apart just below the first failure." in note
     assert stability_limit(Growing(lambda dt, _: 10 * (dt > 0.1)), 0.2, [1])["notes"] == []
     assert stability_limit(Growing(lambda *_: 1, initial=1, gamma=0), 0.2, [1])["notes"] == []
 
