@@ -104,3 +104,16 @@ def test_a_solver_that_knows_one_grid_only():
     advice = nisweep.advise(solver=lambda u, *rest: lie(u.reshape(128), *rest), **RUN, dt=0.001)
     assert "What doubling N would change is not known" in advice.notes[0]
     assert "Only the step was judged" in str(advice).split("\n\n")[0]
+
+
+def test_what_a_solver_is_asked():
+    def recorded(u, dx, t, dt, steps):
+        calls.append((t, dt, steps))
+        return u.astype(np.complex64)
+
+    calls = []
+    advice = nisweep.advise(solver=recorded, **RUN, dt=0.1, seed=2)
+    assert (advice.seeds, advice.solver_calls, advice.faults) == ([3], len(calls), [])
+    # A run and its twin, in six pieces.
+    assert [steps for *_, steps in calls[:12]] == np.repeat([6, 7, 7, 6, 7, 7], 2).tolist()
+    assert (advice.recommended["dt"], advice.fastest, advice.dt_bound) == (4, None, None)

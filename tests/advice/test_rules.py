@@ -11,7 +11,7 @@ import nisweep
 from nisweep import InputError
 from nisweep.advice.fastest import _rivals
 from nisweep.advice.limit import _plan, _round_down, bound
-from nisweep.advice.recommend import Recommender, TooLarge
+from nisweep.advice.recommend import Recommender, TooLarge, resonance_lines
 from nisweep.advice.stability import Stability
 from nisweep.convergence.first_guess import first_settings
 from nisweep.convergence.lab import Settings
@@ -239,6 +239,9 @@ def test_a_reference_is_as_good_as_it_claims_where_a_cap_slows_short_waves():
         ({"t_end": -1}, "t_end: must be greater than 0"),
         ({"t_end": 1e12}, "t_end: following this field would take over"),
         ({"solver": print}, "initial: required"),
+        ({"N": 8}, "^N: "),
+        ({"dt": -1}, "^dt: "),
+        ({"dt": 1, "splitting": "yoshida", "potential": "i*x^2"}, "absorber amplifies"),
         ({"noise": 1e200}, "initial: the field overflowed"),
         ({"tolerance": 1}, "tolerance"),
         ({"tolerance": 9e-10}, "tolerance"),
@@ -253,3 +256,17 @@ def test_a_reference_is_as_good_as_it_claims_where_a_cap_slows_short_waves():
 def test_bad_requests(values, message):
     with pytest.raises(InputError, match=message):
         nisweep.advise(**{"N": 64, "t_end": 1} | values)
+
+
+@pytest.mark.parametrize(
+    ("level", "is_single", "count"), [(1e-7, 0, 1), (1e-7, 1, 0), (1e-10, 0, 0)]
+)
+def test_lines_are_believed_only_above_round_off(level, is_single, count):
+    def lined(u, dx, t, dt, steps):
+        return np.exp(-(x**2)) + (dt == 0.1) * level * np.pi**0.5 / 32 * np.exp(5j * np.pi * x)
+
+    made, x = lab(lined, initial="exp(-x^2)"), np.arange(-128, 128) / 8
+    run = made.run(made.own)
+    made.solver.is_single = is_single
+    lines = resonance_lines(made, replace(run, fields=run.fields[1:]))
+    assert [line.level for line in lines] == approx([level] * count)

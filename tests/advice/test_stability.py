@@ -119,3 +119,35 @@ def test_confirmation_lowers_a_step_at_which_a_new_seed_grows():
     confirmed = _confirm(Stability(lab, 10), 1.4**0.5 * 20 / 256, [1, 2])
     assert 0.9 < (confirmed * 256 / 20) ** 2 < 1.1
     assert confirmed == float(f"{confirmed:.3g}")
+
+
+def test_the_fields_that_follow_from_the_others():
+    problem = {"dispersion": "spectral", "initial": "sech(x)", "N": 64, "L": 20, "t_end": 2}
+    advice = nisweep.advise(**problem, seed=3, seeds=2)
+    assert (advice.seeds, advice.dt, advice.defaults) == ([4, 5], None, ["splitting"])
+    assert advice.resonant_wavenumbers == pytest.approx(
+        np.sqrt(np.arange(1, 32.1 * advice.dt_safe) * np.pi / advice.dt_safe)
+    )
+    assert [run["C"] for run in advice.scan] == [
+        pytest.approx((3.2 * run["dt"]) ** 2) for run in advice.scan
+    ]
+    assert advice.gain == pytest.approx(advice.dt_safe * np.pi * 3.2**2)
+    assert advice.fastest["speedup"] > 1
+    assert "verdict" not in advice.to_dict()
+    assert advice.to_dict()["error"] is None
+    coarse, fine = (
+        nisweep.simulate(**problem | {"t_end": steps * advice.dt_safe}, dt=advice.dt_safe / n).u
+        for n in (1, 2)
+        for steps in [round(2 / advice.dt_safe)]
+    )
+    assert [advice.halving_error, advice.halving_error_modulus] == pytest.approx(
+        [np.linalg.norm(d) / np.linalg.norm(fine) for d in (coarse - fine, abs(coarse) - abs(fine))]
+    )
+    stopped = nisweep.advise(**problem, time_limit=1e-9)
+    assert (stopped.resonant_wavenumbers, stopped.gain, stopped.C_safe) == ([], None, None)
+
+
+def test_a_very_small_error_is_read_against_a_better_reference():
+    exact = {"dispersion": "spectral", "splitting": "strang", "N": 256, "L": 50, "t_end": 1}
+    errors = [nisweep.advise(**exact, dt=dt, time_limit=60).error for dt in (0.004, 0.002)]
+    assert errors[0] / errors[1] == pytest.approx(4, rel=0.1)

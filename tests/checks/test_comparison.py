@@ -93,3 +93,24 @@ def test_formulas_follow_the_data_s_own_positions_in_two_dimensions():
     assert (bare.grid.L, bare.grid.Ly, nisweep.check(u, L=3).survey.grid.Ly) == (16, 14, 3)
     assert [d[0].sum() for d in bare.densities] == approx([4 * np.pi] * 2)
     assert [np.argmax(d[0]) for d in bare.densities] == [14, 12]
+
+
+def test_a_constant_phase_hides_neither_a_coefficient_nor_an_error_s_place():
+    data = snapshots(Problem(-0.5, 1.37, "1.3*sech(x)"), 128, 32, 0.005, 1)
+    turned = data | {"u": data["u"] * np.exp(2j * data["t"][:, None])}
+    assert nisweep.check(**turned, **EQUATION).fitted == approx({"gamma": 1.37}, rel=1e-3)
+    x, t = data["x"], data["t"][:, None]
+    u = np.exp(2j * t) * (1 / np.cosh(x) + 0.05 * (t > 0.5) * np.exp(2j * x - (x + 9) ** 2))
+    (found,) = nisweep.check(**data | {"u": u}, **EQUATION).findings
+    assert (found.fault, *found.place) == ("large-step", approx(-9, abs=0.05))
+
+
+@pytest.mark.parametrize(
+    ("turns", "fits"), [(1, True), (1.075, True), (1.09, False), (0.05, False)]
+)
+def test_whether_lines_lie_at_a_step_s_resonances(turns, fits):
+    """The slack is 0.03 turns, with 0.021 for the grid and 0.03 for the pulse's own frequency."""
+    x, t = np.arange(-256, 256) * np.pi / 32, np.arange(9)[:, None] / 8
+    u = np.exp(0.5j * t) / np.cosh(x) + 1e-5 * (t > 0) * np.cos(12 * x)
+    dt = turns * 2 * np.pi / 72
+    assert nisweep.check(u, x=x, t=t[:, 0], **EQUATION, dt=dt).at_resonances is fits

@@ -1,5 +1,6 @@
 import json
 import tracemalloc
+from contextlib import ExitStack
 from pathlib import Path
 
 import h5py
@@ -11,6 +12,7 @@ from scipy.io import savemat
 
 from nisweep import InputError
 from nisweep.checks.check import check_file
+from nisweep.checks.files import read_arrays
 
 # An exact moving soliton at uneven times.
 T, X = np.array([0, 0.1, 0.3, 0.4, 0.8, 1]), np.arange(-48, 48) / 4
@@ -59,6 +61,16 @@ FORMS = {
     "long.csv": lambda path: np.savetxt(path, LONG[::-1], "%.9g", ",", header="t,x,real,imag"),
     "units.csv": lambda path: np.savetxt(path, LONG, "%.9g", ",", header="t,x,re,im\ns,m,-,-"),
     "long.txt": lambda path: np.savetxt(path, LONG),
+    "polar.csv": lambda path: np.savetxt(
+        path,
+        np.column_stack([LONG[:, :2], abs(U.ravel()) ** 2, np.angle(U.ravel()), LONG[:, 0]]),
+        header="t x intensity phase spare",
+    ),
+    "first.nc": lambda path: (
+        xr.concat([LABELLED.real, LABELLED.imag], "complex")
+        .rename("u")
+        .to_netcdf(path, engine="scipy")
+    ),
     "rows.txt": lambda path: np.savetxt(path, np.column_stack([T, U])),
 }
 
@@ -140,6 +152,10 @@ def cut_short(path):
         ("a.zarr", Path.mkdir, "no Zarr store"),
         ("a.csv", lambda p: np.savetxt(p, LONG[1:]), "575 rows do not fill 6 t × 96 x"),
         ("a.npz", lambda p: np.savez(p, real=U.real, x=X, t=T), "only a part of the field"),
+        ("a.csv", lambda p: np.savetxt(p, LONG[:, :2]), "expected columns"),
+        ("a.csv", lambda p: np.savetxt(p, LONG[:, 1:], header="a b c"), "cannot tell the columns"),
+        ("a.npz", lambda p: np.savez(p, u=U, x=X, t=T, time=T), "cannot tell the axes"),
+        ("a.npz", lambda p: np.savez(p, u=U, x=X, t=X), r"does not fit t \(96\), x \(96\)"),
         ("none.csv", lambda p: None, "no such file"),
     ],
 )
@@ -158,3 +174,25 @@ def test_the_command_s_status_json_and_picture(tmp_path):
     assert json.loads(done.stdout)["fitted"] == {"beta": -0.5}
     assert (tmp_path / "a-check.png").stat().st_size > 5000
     assert "no array 'v'" in cli("check", "a.npz", "--field", "v", cwd=tmp_path, expect=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("table", "shapes"),
+    [
+        (LONG[:, :3], {"t": (6,), "x": (96,), "u": (6, 96)}),
+        (
+            [[*at, 1, 2] for at in np.ndindex(2, 3, 4)],
+            {"t": (2,), "x": (3,), "y": (4,), "u": (2, 3, 4)},
+        ),
+        (np.column_stack([X, U.T]), {"x": (96,), "u": (96, 6)}),
+        (U, {"u": (6, 96)}),
+        (np.column_stack([T, abs(U)]), {"u": (6, 97)}),
+        (np.column_stack([-T, U]), {"u": (6, 97)}),
+        (np.round(abs(U.T)), {"u": (96, 6)}),
+        (abs(U.T[:, 1:] + X[:, None]), {"u": (96, 5)}),
+    ],
+)
+def test_how_text_without_a_header_is_read(tmp_path, table, shapes):
+    np.savetxt(tmp_path / "a.txt", table)
+    arrays = read_arrays(tmp_path / "a.txt", ExitStack(), None)
+    assert {name: array.shape for name, array in arrays.items()} == shapes

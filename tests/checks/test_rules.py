@@ -201,3 +201,27 @@ def test_finding_a_field_of_two_dimensions(arrays, named):
 def test_bad_arrays(u, values, message):
     with pytest.raises(InputError, match=message):
         nisweep.check(u, **values)
+
+
+def test_the_result_as_plain_values():
+    found = Finding("unstable", 1.5, None, np.nan, "so", "do")
+    assert Check(["unstable"], [found], 0.01, [], [], None).to_dict() == {
+        "faults": ["unstable"],
+        "findings": [vars(found) | {"wavenumber": None}],
+        "tolerance": 0.01,
+        "not_judged": [],
+        "notes": [],
+    } | dict.fromkeys(("error", "fitted", "at_resonances", "recommended"))
+
+
+def test_stated_walls_and_the_rounding_of_the_last_snapshot():
+    assert check(PULSE, boundary=" Neumann").survey.grid.boundary == "neumann"
+    assert check(np.where(T < 12, PULSE, PULSE.astype(np.complex64))).survey.precision == 1e-7
+    assert not check(np.where(T > 2, abs(PULSE), PULSE)).survey.is_positive
+
+
+def test_without_names_time_is_first_or_else_last():
+    fields = np.exp(-np.add.outer(X[::16] ** 2, X[::32] ** 2))[..., None] * PULSE[:, 256]
+    found = locate({"u": in_memory(fields)}, {})
+    assert (found.count, found.shape) == (21, (32, 16))
+    assert found.notes == ["The snapshots were taken to run along the last axis."]

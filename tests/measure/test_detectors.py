@@ -9,7 +9,7 @@ from nisweep.measure.collapse import can_collapse, has_collapsed
 from nisweep.measure.distance import distances, interpolated
 from nisweep.measure.grid_edge import edge_share, reaches_edge
 from nisweep.measure.growing_band import growing_band
-from nisweep.measure.meeting import meeting
+from nisweep.measure.meeting import _gaps, meeting
 from nisweep.measure.norm_drift import norm_drift
 from nisweep.measure.resonance import along_k, narrow_lines, spurious, unexplained
 from nisweep.measure.shapes import describe_mode, peak_position
@@ -193,3 +193,30 @@ def test_when_it_has():
         for height, first in ((33, 8), (31, 7), (33, 8.5))
     ]
     assert found == [True, False, False]
+
+
+@pytest.mark.parametrize(
+    ("at", "rise", "is_unstable"), [(14, 9, 1), (15, 9, 0), (35, 9, 0), (36, 9, 1), (25, 2.9, 1)]
+)
+def test_what_lies_between_must_stay_put(at, rise, is_unstable):
+    spectra = PULSE + band(np.exp(0.5 * (T - 37)))
+    spectra[:, at] = 1e-6 * np.where(T[:, 0] > 40, rise, 1)
+    assert bool(growing_band(T[:, 0], spectra, 1e-15)) == is_unstable
+
+
+def test_a_gap_that_does_not_hold_the_ends():
+    """The pulse starts across the ends, and the widest gap counts."""
+    assert _gaps(np.array([1, 0, 1, 0, 1], bool)).tolist() == [1, 0, 2, 0, 1]
+    assert _gaps(np.array([1, 0, 1, 0, 0], bool)).tolist() == [1, 0, 2, 0, 0]
+    path = np.arange(30) * 5.0
+    met = meeting(pulses(0 * path, 60 + path, 250 - path / 2), 0.01, False)
+    assert met == (approx(20, abs=1), approx(180, abs=4), False)
+
+
+def test_a_ring_needs_no_partner():
+    k = np.arange(300) / 10
+    smooth = np.exp(-k)
+    lined = smooth * (1 + 49 * (k == 12))
+    assert [
+        line.wavenumber for line in unexplained(narrow_lines(k, lined, 10), k, lined, smooth)
+    ] == [12]

@@ -5,7 +5,12 @@ import pytest
 from helpers import scheme
 
 from nisweep.theory import wkb
-from nisweep.theory.bounds import resonance_free_step, resonant_wavenumbers, spectral_step
+from nisweep.theory.bounds import (
+    resonance_free_step,
+    resonant_wavenumbers,
+    spectral_step,
+    threshold_steps,
+)
 from nisweep.theory.steady import steady_state
 
 approx = pytest.approx
@@ -105,3 +110,24 @@ def test_an_ideal_grid_averages_jumps_and_centres_its_walls():
         **values | {"dimensions": 2, "potential": "heaviside(5 - r)*heaviside(y - 0.2)"}
     )
     assert background(plane, True).equation.potential.sum() == approx(12.5 * np.pi - 2, rel=0.02)
+
+
+def test_many_resonances_and_an_odd_order_that_cancels():
+    found = resonant_wavenumbers(lambda k: k**2, 1, 50, most=700)
+    np.testing.assert_allclose(found, np.sqrt(np.pi * np.arange(1, 701)))
+    skewed = scheme(**GAUSSIAN | {"gamma": 2, "beta": 2, "beta3": 60}).background
+    assert skewed.k_physical == approx(2 * 8**0.5, abs=2 * 0.16)
+
+
+@pytest.mark.parametrize("size", [1e-9, 1e9])
+def test_round_off_in_a_potential_absorbs_nothing(size):
+    found = [scheme(potential=f"{size}*(1 + {part}i)").background for part in (1e-13, 1e-11)]
+    assert [state.equation.is_lossless for state in found] == [True, False]
+
+
+def test_the_onset_leaves_out_where_a_cloud_is_faint():
+    """The well is deepest at the ends. A hundredth of the density is left at x² = log 100."""
+    made = scheme(**GAUSSIAN | {"beta": -0.5, "gamma": 1e-9, "potential": "-x^2/2", "L": 16})
+    bound, onset = threshold_steps(made, steady_state(made.background))
+    corner = (16 * np.pi) ** 2 / 2
+    assert (np.pi / bound - corner, np.pi / onset - corner) == approx((31.5, 2.125**2 / 2 - 0.5))

@@ -98,3 +98,12 @@ def test_a_linear_ground_state_by_its_norm():
 def test_states_that_do_not_exist(values, message):
     with pytest.raises(InputError, match=message):
         state(**STATE | values)
+
+
+def test_a_solve_that_runs_out_of_iterations_is_kept_only_if_it_is_close(monkeypatch):
+    made = state(N=256)
+    search, start = stationary._Search(made.grid, made.equation), np.exp(-(made.grid.x**2))
+    monkeypatch.setattr(stationary, "_ITERATIONS", 5)
+    assert search.descend(start, search.with_norm(2), None) is None
+    monkeypatch.setattr(stationary, "_ITERATIONS", 22)
+    assert search.descend(start, search.with_norm(2), None) == approx(made.profile, abs=1e-6)

@@ -21,6 +21,8 @@ RUNS = {
     "soliton": {"C": 1.3, "t_end": 200, "N": 512, "L": 40},
     "saturated": {"C": 1.4, "t_end": 150, "L": 36, "N": 512, "stop_amplification": 1e6},
     "stable": {"C": 0.8, "t_end": 50, "L": 40, "N": 512, "splitting": "strang"},
+    "no noise": {"C": 0.8, "t_end": 20, "L": 60, "N": 1024, "noise": 0},
+    "short": {"C": 0.8, "t_end": 0.5, "initial": "1.2*sech(x)"},
     "walls": {"C": 1.3, "t_end": 200, "boundary": "dirichlet", "A": 1.1},
     "truncated": {"C": 1.3, "t_end": 200, "L": 14},
     "moving": {"C": 1.5, "t_end": 400, "S": 2.1, "N": 512, "L": 40},

@@ -1,7 +1,9 @@
 import pytest
 from helpers import parameters
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from nisweep.tasks import methods
+from nisweep.tasks.blas import one_blas_thread
 from nisweep.tasks.registry import TASKS, compute
 
 RUN = {"N": 1000, "dt": 1, "t_end": 10**4, "samples": 50, "initial": 1}
@@ -53,3 +55,16 @@ def test_what_a_key_depends_on():
 def test_fields_can_be_left_out():
     found = compute(parameters(N=64, L=12, task="simulate", t_end=1, fields=False, C=0.25))
     assert ("u" in found, "amplitude" in found, found["C"]) == (False, True, 0.25)
+
+
+def test_linear_algebra_gets_its_threads_back():
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    with threadpool_limits(2):
+        for _ in range(2):
+            with one_blas_thread():
+                with one_blas_thread():
+                    pass
+                assert threads() == {1}
+            assert threads() == {2}

@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 from helpers import scheme, tree
+from scipy.sparse.linalg import ArpackNoConvergence
 
 import nisweep
 from nisweep import InputError
 from nisweep.schemes.numpy_engine import NumpyStepper
+from nisweep.theory.matrix_free import matrix_free_modes
 from nisweep.theory.steady import require_steady
 
 SCHEMES = ["spectral", "crank-nicolson", "crank-nicolson-unfactored"]
@@ -84,6 +86,9 @@ def test_discrete_against_the_differenced_step(dispersion, dt):
     assert found.dt_bound <= found.dt_onset < dt
     below = nisweep.modes(**values | {"dt": 0.97 * found.dt_onset.item()}, theory="discrete")
     assert below.growth_rate < 0.05 * expected
+    safe = nisweep.modes(**values | {"dt": 0.97 * found.dt_bound.item()}, theory="discrete")
+    assert (safe.growth_rate, safe.growth_rate_error) == (0, 0)
+    assert safe.C_bound == pytest.approx((found.dt_bound.item() / 0.35) ** 2)
 
 
 def test_closed_forms_of_the_threshold():
@@ -161,3 +166,23 @@ def test_a_quintic_collapse_in_any_units(height):
     run = nisweep.simulate(**values, t_end=1.2)
     assert run.collapse_time == pytest.approx(1 - 6**0.5 / 32, abs=0.02)
     assert "collapse_time" not in nisweep.simulate(**values, t_end=0.9)
+    assert run.verdict == "collapse"
+
+
+@pytest.mark.parametrize("converges", [True, False])
+def test_a_matrix_free_mode_is_an_eigenvector_of_the_step(converges, monkeypatch):
+    def no_convergence(*_, **__):
+        raise ArpackNoConvergence("", np.empty(0), np.empty(0))
+
+    if not converges:
+        monkeypatch.setattr("nisweep.theory.matrix_free.eigs", no_convergence)
+    values = TRAP | {"gamma": -30, "N": 24, "L": 8.4, "dt": 0.12}
+    made = scheme(**values, splitting="strang")
+    U, omega = state = require_steady(made.background)
+    (mode,), _ = matrix_free_modes(made, state, 1)
+    step, nudge = NumpyStepper(made, U).step, 1e-6 * (mode.p.real + 1j * mode.q.real)
+    image = (step(U + nudge) - step(U - nudge)) / 2 * np.exp(-1j * omega * 0.12)
+    assert np.linalg.norm(mode.p) == pytest.approx(1)
+    assert np.linalg.norm(image + np.exp(0.12 * mode.eigenvalue) * nudge) < 0.02 * np.linalg.norm(
+        image
+    )

@@ -6,7 +6,14 @@ from scipy import linalg
 import nisweep
 from nisweep import InputError
 from nisweep.theory import wkb
-from nisweep.theory.envelope import _bandwidth, _refine, coarse_eigenvalues, envelope_problem
+from nisweep.theory.envelope import (
+    EnvelopeProblem,
+    _bandwidth,
+    _refine,
+    coarse_eigenvalues,
+    envelope_problem,
+    numerov_pencil,
+)
 from nisweep.theory.steady import require_steady
 
 GAUSSIAN = {"initial": "stationary", "omega": 1, "potential": "exp(-0.3*x^2)"}
@@ -89,6 +96,16 @@ def test_wkb_against_collocation(nu):
         {"theory": "discrete", "S": 2},
         {"theory": "von-neumann"},
         {"S": 2, "potential": "cos(x)"},
+        {"S": 2, "initial": "sech(x)"},
+        {"S": 2, "nonlinearity": "2*I"},
+        {"S": 2, "boundary": "neumann"},
+        {"splitting": "yoshida"},
+        {"theory": "discrete", "N": 2**14},
+        {"beta": 0, "initial": 1},
+        *(
+            {"theory": "von-neumann", "initial": "plane-wave", "dispersion": "spectral"} | change
+            for change in ({"S": 2}, {"beta3": 1}, {"alpha": 1}, {"potential": "cos(x)"})
+        ),
     ],
 )
 def test_a_theory_refuses_what_it_does_not_describe(values):
@@ -106,7 +123,7 @@ def test_the_coarse_problem_reaches_a_sharp_well_s_waves():
     assert _bandwidth(state, np.full(256, 0.1)) == 0
 
 
-def test_the_grid_of_the_envelope_solve():
+def test_the_grid_of_the_envelope_solve(monkeypatch):
     """On a plane wave, whose wells are flat."""
     state = scheme(N=256, L=20, initial="plane-wave", beta=1, gamma=1).background
     problem = envelope_problem(state, 2, None)
@@ -116,8 +133,10 @@ def test_the_grid_of_the_envelope_solve():
     assert np.diff(problem.x) == pytest.approx(0.1 / k_turn, rel=1e-3)
     assert envelope_problem(state, 0.1, None).x.size == 134  # 0.3/k_cut apart
     assert envelope_problem(state, 2, 0.5).x.size == 1024
+    monkeypatch.setattr("nisweep.limits.ENVELOPE_BASIS", 435)  # it takes 436 waves
+    envelope_problem(state, 1.99, None)
     with pytest.raises(InputError, match="would need more than"):
-        envelope_problem(scheme(N=2**14).background, 9, None)
+        envelope_problem(state, 2, None)
 
 
 def test_refinement_from_a_poor_guess():
@@ -128,3 +147,17 @@ def test_refinement_from_a_poor_guess():
         found = _refine(problem, 1, factor * value, made.grid.x)
         assert found.eigenvalue == pytest.approx(value, rel=1e-3)
         assert found.p[1:] == pytest.approx(found.p[:0:-1])
+
+
+@pytest.mark.parametrize("parity", [1, -1, 0])
+def test_the_numerov_pencil_between_walls(parity):
+    """With W₋ = 2 and W₊ = 6, the n-th sine has lambda² = -(2 + c k²)(6 + c k²)."""
+    x = np.arange(-19.5, 20) / 10
+    problem = EnvelopeProblem(-0.5, x, 4, 2 + 0 * x, 6 + 0 * x, 0, (parity,), 9)
+    G, H = (matrix.toarray() for matrix in numerov_pencil(problem, parity))
+    turn = (
+        np.pi / 4 * {1: np.array([1, 3]), -1: np.array([2, 4]), 0: np.array([1, 2])}[parity]
+    ) ** 2
+    expected = np.sqrt((2 + turn / 2) * (6 + turn / 2))
+    assert np.sort(abs(linalg.eigvals(G, H)))[:4:2] == pytest.approx(expected, rel=1e-4)
+    assert np.sort(abs(coarse_eigenvalues(problem, parity)))[:2] == pytest.approx(expected)
