@@ -1,6 +1,6 @@
 # A condensate sloshes in a round trap for ten periods:  i u_t + ∇²u/2 - (r^2/2 + 50|u|^2) u = 0.
 #
-#   nisweep advise plane.yaml        (about a minute)
+#   nisweep advise plane.yaml        (seconds)
 
 dimensions: 2
 beta: -0.5

@@ -43,6 +43,8 @@ class Advice:
     max_growth: float
     margin: float
     seeds: list[int]
+    Ny: int | None = None
+    Ly: float | None = None
     # The user's own settings.
     faults: list[str] | None = None
     error: float | None = None

@@ -74,11 +74,11 @@ def _scheme(a: Advice) -> str:
 def _table(a: Advice) -> str:
     def row(label: str, s: dict[str, Any], remark: str = "") -> list[str]:
         step = [f"{s['dt']:.7g}", str(round(a.t_end / s["dt"]))] if s["dt"] else ["-", "-"]
-        grid = (" × ".join(f"{s[k]:.7g}" for k in (key, key + "y") if k in s) for key in "NL")
+        grid = (" × ".join(f"{s[k]:.7g}" for k in (key, key + "y") if s.get(k)) for key in "NL")
         return [label, *step, *grid, "-" if s["error"] is None else percent(s["error"]), remark]
 
     rows = [["", "dt", "steps", "N", "L", "error", ""]]
-    rows.append(row("yours", {"dt": a.dt, "N": a.N, "L": a.L, "error": a.error}))
+    rows.append(row("yours", vars(a)))
     if a.recommended:
         rows.append(row("would do" if a.dt and a.faults == [] else "use", a.recommended))
     if a.fastest and (a.fastest["speedup"] or 2) > 1:

@@ -313,7 +313,7 @@ def test_collapse_is_not_blamed_on_the_step():
         **FFT, dimensions=2, gamma=1, initial="4*exp(-r^2)", N=64, L=12, dt=1e-3, t_end=1
     )
     assert str(advice).startswith("The field collapses")
-    assert (advice.verdict, advice.recommended) == ("stable", None)
+    assert (advice.verdict, advice.recommended, advice.Ny, advice.Ly) == ("stable", None, 64, 12)
     assert 0.1 < advice.collapse_time < 0.25
 
 

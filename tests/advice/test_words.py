@@ -81,6 +81,7 @@ def test_the_table():
     assert "would do 0.1 100 128 × 32 20 × 5 " in said(
         faults=[], recommended=USE | {"Ny": 32, "Ly": 5}
     )
+    assert "yours 0.5 20 64 × 32 20 × 5 -" in said(Ny=32, Ly=5)
     assert "yours - - 64 20 - use 0.1" in said(faults=[], dt=None, recommended=USE)
 
 
