@@ -22,12 +22,7 @@ from nisweep.memo import remembered
 from nisweep.schemes.compiled import segments
 from nisweep.schemes.compiled.across import across_lines
 from nisweep.schemes.compiled.jit import inline, operation
-from nisweep.schemes.compiled.lanes import (
-    WIDTH,
-    fma,
-    fms,
-    load,
-)
+from nisweep.schemes.compiled.lanes import WIDTH, fma, fms, load
 from nisweep.schemes.compiled.pairs import (
     Pair,
     aligned_zeros,
@@ -141,6 +136,13 @@ def _dispersive(c: _System, u: np.ndarray, work: np.ndarray) -> None:
 
 
 @operation
+def _along_line(constants: Any, start: int, stop: int) -> None:
+    """The loop below would cost one line 3%, to set its constants aside."""
+    c, u, work = constants[0]
+    _dispersive(c, u[start:stop], work)
+
+
+@operation
 def _along_lines(constants: Any, start: int, stop: int) -> None:
     c, u, work = constants[0]
     rows = 2 * len(work)
@@ -165,7 +167,8 @@ class CrankNicolson:
         beta_dt = scheme.background.equation.beta * share
         *across, along = (beta_dt * (scheme.dt / axis.dx**2) for axis in self.grid.axes)
         system = _system(self.size, along, boundary)
-        calls = [Call(_along_lines((system, state.rows, self.work)), 0, state.active, True)]
+        bound = (_along_lines if across else _along_line)((system, state.rows, self.work))
+        calls = [Call(bound, 0, state.active, True)]
         if across:
             calls += across_lines(state, self.line_rows, segments.decay(across[0]), boundary)
         return calls

@@ -16,10 +16,10 @@ _CHUNK = 256 // WIDTH  # rows that the traced code takes at once
 
 
 @inline
-def _by_factor(u: np.ndarray, factor: np.ndarray, row: int) -> Pair:
-    """A factor of no rows stands for 1."""
-    z = load_pair(u, row)
-    return times(z, load_pair(factor, row)) if factor.size else z
+def _by_factor(u: np.ndarray, factor: np.ndarray | None, row: int) -> Pair:
+    if factor is None:  # decided when it is compiled
+        return load_pair(u, row)
+    return times(load_pair(u, row), load_pair(factor, row))
 
 
 @operation
@@ -54,9 +54,7 @@ def _general(constants: Any, start: int, stop: int) -> None:
 
 
 def local_step(state: State, equation: Equation, tau: float) -> Call:
-    factor = np.empty((0, 2, WIDTH))
-    if equation.has_linear_part:
-        factor = state.table(equation.linear_factor(tau))
+    factor = state.table(equation.linear_factor(tau)) if equation.has_linear_part else None
     if equation.is_cubic and equation.is_lossless:
         bound = _cubic((state.rows, factor, cubic(float(equation.gamma * tau))))
         return Call(bound, 0, state.active, True)
