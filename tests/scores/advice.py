@@ -83,17 +83,23 @@ def judge(seed):
     )
 
     def measured(N, L, dt, dispersion, splitting, **_):
-        """The error, and whether short waves grow or lines stand out."""
+        """The error; and beside far smaller steps, how short waves grow and whether lines show."""
         steps = max(1, round(t_end / dt))
         at = np.unique(np.linspace(0, steps, 151).astype(int))
-        run, noisy = (
-            problem.split(N, L, dt, at, dispersion, splitting, n * height) for n in (0, 1e-10)
-        )
         true = np.array([truth.at(step * dt, N, L) for step in at])
-        short = np.abs(np.fft.fft(noisy - run))[:, N // 4 : -N // 4].max(axis=1)
-        level, true_level = (np.abs(np.fft.fft(f)).max(axis=0) for f in (run, true))
-        floor = np.maximum(maximum_filter1d(true_level, 3, mode="wrap"), 1e-10 * level.max())
-        return max(map(distance, run, true)), short.max() / short[0], (level / floor).max() > 10
+
+        def watched(split, splitting):
+            run, noisy = (
+                problem.split(N, L, dt / split, at * split, dispersion, splitting, n * height)
+                for n in (0, 1e-10)
+            )
+            short = np.abs(np.fft.fft(noisy - run))[:, N // 4 : -N // 4].max(axis=1)
+            return run, short.max() / short[0], np.abs(np.fft.fft(run)).max(axis=0)
+
+        run, growth, level = watched(1, splitting)
+        _, own_growth, own_level = watched(3 + 4000 // steps, "strang")
+        floor = np.maximum(maximum_filter1d(own_level, 3, mode="wrap"), 1e-10 * level.max())
+        return max(map(distance, run, true)), growth / own_growth, (level / floor).max() > 10
 
     wrong, used = [], own | advice.recommended
     for name, settings in (("recommended", used), ("fastest", advice.fastest)):
