@@ -5,7 +5,7 @@ INSTALL := .venv/bin/python -m pip install --quiet --no-compile --constraint con
 # pip would do this on one core. Some packages ship files that are not meant to compile.
 COMPILE := .venv/bin/python -m compileall -qq -j 0 -x /tests/ .venv/lib nisweep || true
 PYTEST := $(RUN) pytest --numprocesses auto --maxprocesses 4
-SEED ?= 6000
+SEED ?= 7000
 
 .PHONY: quick paper install test test-slow lint score mutation bench bench-sweeps reference
 

@@ -36,7 +36,7 @@ def test_a_store_of_the_first_release_opens_whole_and_extends(store, client):
 
 @pytest.mark.parametrize("task", TASKS)
 def test_version_1_still_gives_the_first_release_s_numbers(tmp_path, store, client, task):
-    """If this fails, the method has changed: raise its version, and store new references."""
+    """Stored and new points may share a sweep. tests/tasks/test_methods.py has more cases."""
     for path in (store, tmp_path / "fresh"):
         nisweep.run(FIRST | {"task": task}, path, client=client)
     stored, fresh = tree(store), tree(tmp_path / "fresh")
