@@ -38,7 +38,7 @@ score: install
 mutation: install
 	$(INSTALL) --editable '.[mutation]'
 	rm -rf .mutation
-	$(RUN) python tests/scores/mutation.py $(SEED) 100
+	$(RUN) python tests/scores/mutation.py $(SEED) 200
 
 lint: install
 	$(RUN) ruff check .

@@ -111,19 +111,15 @@ class Stability:
         except Diverged as error:
             return Instability(s.dt, C, np.nan, error.t, np.nan, np.nan, localised=False)
         growth, shape = run.growth(), run.shape()
-        rate, peak = (
-            growth.rate or max(growth.mean_rate, 1e-300),
-            state.grid.spectrum(state.field).max(),
-        )
-        damage = run.t[-1] + np.log(_DAMAGE * peak / run.amplitude[-1]) / rate
+        rate = growth.rate or max(growth.mean_rate, 1e-300)
+        # The run's own radiation may seed the mode more strongly than the noise does.
+        own = state.grid.spectrum(run.twin.u).flat[np.argmax(np.abs(run.mode))] * run.is_spoiled
+        level = max(run.amplitude[-1], own) / state.grid.spectrum(state.field).max()
         return Instability(
             dt=s.dt,
             C=C,
             growth_rate=float(rate),
-            # The run's own radiation may seed the mode more strongly than the noise does.
-            damage_time=float(
-                max(0, min(damage, run.t[-1] + np.log(10) / rate if run.is_spoiled else np.inf))
-            ),
+            damage_time=float(max(0, run.t[-1] + np.log(_DAMAGE / level) / rate)),
             peak_position=float(shape["peak_position"]),
             peak_wavenumber=float(shape["peak_wavenumber"]),
             localised=bool(shape["mode_width"] < state.grid.L / 4),

@@ -1,3 +1,5 @@
+import threading
+
 import numpy as np
 import pytest
 from numpy.fft import fft, fftfreq, ifft, irfft, rfft, rfftfreq
@@ -108,12 +110,13 @@ def test_a_solver_that_knows_one_grid_only():
 
 def test_what_a_solver_is_asked():
     def recorded(u, dx, t, dt, steps):
-        calls.append((t, dt, steps))
+        calls.append((threading.get_ident(), steps))
         return u.astype(np.complex64)
 
     calls = []
     advice = nisweep.advise(solver=recorded, **RUN, dt=0.1, seed=2)
     assert (advice.seeds, advice.solver_calls, advice.faults) == ([3], len(calls), [])
+    assert {thread for thread, _ in calls} == {threading.get_ident()}
     # A run and its twin, in six pieces.
     assert [steps for *_, steps in calls[:12]] == np.repeat([6, 7, 7, 6, 7, 7], 2).tolist()
     assert (advice.recommended["dt"], advice.fastest, advice.dt_bound) == (4, None, None)

@@ -216,3 +216,9 @@ def test_only_an_open_axis_has_a_rim():
     grids = lab(dimensions=2, initial="exp(-y^2)", N=16, L=16).grids
     rim = grids.rim(grids.own.grid, 0.1)
     assert np.array_equal(rim, np.broadcast_to(abs(np.arange(-8, 8)) > 6, (16, 16)))
+
+
+def test_when_noise_decides():
+    """The sidebands k = ±√2 grow as exp(2t), from about 1e-11 to 1e-2."""
+    ladder = Ladder(lab(**FFT, initial=1, N=32, L="pi*2^0.5", dt=0.004, t_end=14))
+    assert ladder._noise_decides_from(ladder.lab.own) == approx(np.log(1e9) / 2, rel=0.07)

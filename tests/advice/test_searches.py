@@ -62,6 +62,7 @@ def test_the_scan_s_findings():
     found = stability_limit(stability, 0.2, [1])
     assert 0.1 / 1.005 < found["dt_limit"] <= 0.1 < found["first_instability"] < 0.1005
     assert (found["dt_safe"], found["limit_found"]) == (approx(0.08, rel=0.007), True)
+    assert found["margin"] == approx(0.2, abs=0.002)
     (note,) = found["notes"]
     lowest = found["scan"][0]["dt"]
     assert f"from {lowest:.3g} up, 8% apart, and 0.5% apart just below the first failure." in note
@@ -287,4 +288,25 @@ def test_a_moving_field_s_speed_is_given_for_a_wider_domain():
     advice = nisweep.advise(**FFT, initial="exp(-x^2)", gamma=0, N=64, L=16, S=1, t_end=2, dt=0.5)
     assert advice.recommended["L"] > 16
     assert advice.notes == [f"On the wider domain, give S = {np.pi / 4:.10g}."]
+    still = nisweep.advise(**FFT, initial="exp(-x^2)", gamma=0, N=64, L=16, t_end=2, dt=0.5)
+    assert (still.recommended["L"] > 16, still.notes) == (True, [])
     assert {trial["L"] for trial in advice.trials} == {16, advice.recommended["L"]}
+
+
+def test_theory_spares_a_trial_and_a_dear_control_run_is_cut_short(monkeypatch):
+    stability = Stability(lab(**FFT, initial=1, dt=0.004, t_end=1600), 10)
+    assert stability.growth(stability.lab.own, 0) == 1
+    monkeypatch.setattr(
+        stability,
+        "_follow",
+        lambda *a: SimpleNamespace(growth=lambda: SimpleNamespace(amplification=a)),
+    )
+    s, _, _, t_end = stability._physical_growth
+    assert t_end / s.dt == approx(2e7 / 214.8, rel=1e-4)
+
+
+def test_a_run_s_own_error_can_bring_the_damage_forward():
+    """The unstable wave starts at 1e-5 of the peak; 0.7 of it grows, to a hundredth at t = 7.3."""
+    wave = {"initial": "1 + 2e-5*cos(12*x)", "beta": 1, "gamma": 1, "N": 32, "L": "2*pi"}
+    made = lab(**FFT, **wave, dt=np.pi / 145, t_end=4)
+    assert Stability(made, 1e6).describe(made.own, 0).damage_time == approx(7.3, abs=0.5)

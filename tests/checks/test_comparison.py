@@ -37,6 +37,12 @@ def test_each_share_has_its_evidence():
     assert found.evidence.endswith("off on its own grid, and no other equation fits")
 
 
+def test_a_small_domain_is_placed_at_its_ends():
+    data = snapshots(Problem(-0.5, 0, "exp(-x^2/2)"), 64, 16, 0.05, 3)
+    (found,) = nisweep.check(**data, beta=-0.5, gamma=0, tolerance=0.015).findings
+    assert (found.fault, abs(found.place[0])) == ("small-domain", approx(8, abs=0.6))
+
+
 def test_what_an_instability_does_is_not_blamed_on_anything_else():
     k, dt = 12, np.pi / 145
     data = snapshots(Problem(1, 1, "1"), 32, 2 * np.pi, dt, 30, noise=1e-10)

@@ -152,6 +152,7 @@ def cut_short(path):
         ("a.zarr", Path.mkdir, "no Zarr store"),
         ("a.csv", lambda p: np.savetxt(p, LONG[1:]), "575 rows do not fill 6 t × 96 x"),
         ("a.npz", lambda p: np.savez(p, real=U.real, x=X, t=T), "only a part of the field"),
+        ("a.csv", lambda p: np.savetxt(p, LONG, header="a b re im"), "axes among a, b"),
         ("a.csv", lambda p: np.savetxt(p, LONG[:, :2]), "expected columns"),
         ("a.csv", lambda p: np.savetxt(p, LONG[:, 1:], header="a b c"), "cannot tell the columns"),
         ("a.npz", lambda p: np.savez(p, u=U, x=X, t=T, time=T), "cannot tell the axes"),

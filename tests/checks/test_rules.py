@@ -225,3 +225,11 @@ def test_without_names_time_is_first_or_else_last():
     found = locate({"u": in_memory(fields)}, {})
     assert (found.count, found.shape) == (21, (32, 16))
     assert found.notes == ["The snapshots were taken to run along the last axis."]
+
+
+def test_a_field_that_does_not_join_up_is_mirrored():
+    """As a kink between walls does not, along either axis."""
+    kink = np.tanh(X[::4])[:, None] * np.exp(-(X[::8] ** 2)) + 0j * T[:3, :, None]
+    for u, boundary in ((kink, "neumann"), (kink.mT, "neumann"), (1j * abs(kink), "periodic")):
+        survey = nisweep.check(u * 1j).survey
+        assert survey.wave_grid == replace(survey.grid, boundary=boundary)

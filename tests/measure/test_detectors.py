@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from helpers import scheme
 
+from nisweep.measure.band import initial_band
 from nisweep.measure.bins import Bins
 from nisweep.measure.collapse import can_collapse, has_collapsed
 from nisweep.measure.distance import distances, interpolated
@@ -220,3 +221,18 @@ def test_a_ring_needs_no_partner():
     assert [
         line.wavenumber for line in unexplained(narrow_lines(k, lined, 10), k, lined, smooth)
     ] == [12]
+
+
+@pytest.mark.parametrize(("noise", "ceiling"), [(1e-9, 7e-4), (2e-6, 2e-3), (1e-3, 7e-2)])
+def test_where_the_linear_stage_ends(noise, ceiling):
+    """A thousand times the noise, but between 1e-4 and 1e-2 of the peak."""
+    spectrum = 7 * np.exp(-BIN * 1.0)
+    assert initial_band(Bins(Grid(256, 9)), 1, spectrum, spectrum, noise).ceiling == approx(ceiling)
+
+
+@pytest.mark.parametrize(("saturation", "can"), [(1.5e5, False), (1.6e5, True)])
+def test_collapse_needs_a_law_that_holds_at_a_hundred_times_the_peak(saturation, can):
+    """There I = 8100, and I G'/G must be 0.95."""
+    beam = {"dimensions": 2, "N": 32, "L": 8, "initial": "9*exp(-r^2)"}
+    state = scheme(**beam, nonlinearity=f"I/(1 + I/{saturation})").background
+    assert can_collapse(state.equation, state.grid, state.field) == can

@@ -101,7 +101,7 @@ def test_an_ideal_grid_averages_jumps_and_centres_its_walls():
 
     values = {"N": 16, "L": 16, "initial": 1, "potential": "heaviside(x - 1.2)"}
     assert background(parameters(**values), True).equation.potential[8:11] == approx(
-        [0, 0.3, 1], abs=0.01
+        [0, 0.3, 1], abs=0.005
     )
     assert background(parameters(**values, boundary="neumann"), True).grid.x[[0, -1]] == approx(
         [-7.5, 7.5]
@@ -131,3 +131,8 @@ def test_the_onset_leaves_out_where_a_cloud_is_faint():
     bound, onset = threshold_steps(made, steady_state(made.background))
     corner = (16 * np.pi) ** 2 / 2
     assert (np.pi / bound - corner, np.pi / onset - corner) == approx((31.5, 2.125**2 / 2 - 0.5))
+
+
+def test_no_threshold_where_no_wave_can_turn_by_pi():
+    made = scheme(initial="plane-wave", N=64)
+    assert threshold_steps(made, steady_state(made.background)) == (np.inf, np.inf)

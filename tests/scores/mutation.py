@@ -30,7 +30,7 @@ from coverage import CoverageData
 ROOT = Path(__file__).parents[2]
 PACKAGES = ["problem", "theory", "measure", "tasks", "advice", "convergence", "checks"]
 TESTS = [f"tests/{name}" for name in ("problem", "theory", "measure", "tasks", "advice", "checks")]
-TESTS += ["tests/schemes/test_equation.py", "tests/sweep/test_upgrades.py"]
+TESTS += ["tests/schemes", "tests/sweep/test_upgrades.py"]
 OPERATORS = ["NumberReplacer", "AddNot", "ReplaceAndWithOr", "ReplaceOrWithAnd"]
 OPERATORS += [
     f"ReplaceBinaryOperator_{swap}"

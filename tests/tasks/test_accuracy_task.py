@@ -23,6 +23,7 @@ def test_observed_orders_in_dt(tmp_path, client):
     np.testing.assert_allclose(history.error_history, errors, atol=0.03 * max(errors))
     np.testing.assert_allclose(history.t, np.arange(21) / 20)
     np.testing.assert_allclose(point["N512"].u.squeeze(), run[-1], atol=1e-12)
+    assert point.t_final.item() == 1
     assert point.error.item() == pytest.approx(max(errors), rel=0.03)
     assert point.reference_error.item() < max(errors) / 30
     plot_sweep(data, "orders", tmp_path / "s.png")

@@ -187,3 +187,12 @@ def test_a_mode_s_spectrum_in_two_dimensions():
 
 def test_a_failure_keeps_its_cause():
     assert "overflowed by t = 0" in nisweep.simulate(N=64, C=1, t_end=1, noise=1e200).cause.item()
+
+
+def test_loss_is_divided_out_of_growth_and_of_saturation():
+    """With G = log I, loss only scales the field and turns its phase."""
+    values = WAVE | {"nonlinearity": "log(I)", "t_end": 40, "samples": 400}
+    plain, lossy = (nisweep.perturb(**values, alpha=alpha) for alpha in (0, 0.3))
+    assert (plain.growth_rate, plain.saturation_time) == approx((RATE, 19), rel=0.1)
+    assert lossy.growth_rate == approx(plain.growth_rate.item(), rel=1e-3)
+    assert lossy.saturation_time == approx(plain.saturation_time.item(), abs=0.11)
