@@ -30,14 +30,15 @@ def test_the_same_advice_as_for_the_same_scheme():
     assert f"your own solver, in {theirs.solver_calls} calls" in str(theirs)
 
 
-def test_its_instability_is_found():
+@pytest.mark.parametrize("precision", [complex, np.complex64])
+def test_its_instability_is_found(precision):
     """The wave k = 8 lies in the middle of the first unstable band of the background."""
 
     def defocusing(u, dx, t, dt, steps):
         factor = np.exp(-1j * dt * (2 * np.pi * fftfreq(u.size, dx)) ** 2)
         for _ in range(steps):
             u = ifft(factor * fft(u * np.exp(-1j * dt * abs(u) ** 2)))
-        return u
+        return u.astype(precision)
 
     advice = nisweep.advise(solver=defocusing, initial=1, N=32, L="2*pi", t_end=8, dt=np.pi / 65)
     assert (advice.verdict, advice.faults) == ("unstable", ["unstable"])

@@ -10,6 +10,7 @@ from nisweep.convergence.first_guess import first_settings
 from nisweep.convergence.lab import Run, Settings
 from nisweep.convergence.reference import Ladder
 from nisweep.convergence.shares import spatial_shares
+from nisweep.inputs.samples import from_arrays
 from nisweep.problem.grid import Grid
 
 approx = pytest.approx
@@ -222,3 +223,11 @@ def test_when_noise_decides():
     """The sidebands k = ±√2 grow as exp(2t), from about 1e-11 to 1e-2."""
     ladder = Ladder(lab(**FFT, initial=1, N=32, L="pi*2^0.5", dt=0.004, t_end=14))
     assert ladder._noise_decides_from(ladder.lab.own) == approx(np.log(1e9) / 2, rel=0.07)
+
+
+def test_samples_with_positions_are_read_anew_on_a_finer_grid():
+    x = np.linspace(-16, 16, 2001)
+    with pytest.warns(UserWarning, match="resampled"):
+        grids = lab(initial=from_arrays(np.exp(-100 * x**2), x)).grids
+    state = grids.ideal((1024,), (1,))
+    assert state.field == approx(np.exp(-100 * state.grid.x**2), abs=1e-6)

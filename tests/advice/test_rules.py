@@ -162,6 +162,7 @@ def test_a_sharp_peak_of_the_error_keeps_a_margin(monkeypatch):
     for step, errors, expected in (
         (0.1, [0, 2, 6, 5, 1], 8),
         (0.2, [0, 2, 6], 6),
+        (0.3, [2, 6, 4], 8),
         (5, [0, 4, 1], 4),
     ):
         monkeypatch.setattr(made, "errors", lambda *_, errors=errors: np.array(errors))
@@ -270,3 +271,9 @@ def test_lines_are_believed_only_above_round_off(level, is_single, count):
     made.solver.is_single = is_single
     lines = resonance_lines(made, replace(run, fields=run.fields[1:]))
     assert [line.level for line in lines] == approx([level] * count)
+
+
+def test_the_bound_in_a_round_trap_counts_its_empty_corners():
+    trap = {"beta": -0.5, "gamma": 0, "potential": "-r^2/2", "initial": "exp(-r^2/2)", "Ny": 32}
+    step = bound(lab(**PLANE | trap))
+    assert 4 * np.arctan(4 * step) + (64 - 1) * step == approx(np.pi)

@@ -233,3 +233,9 @@ def test_a_field_that_does_not_join_up_is_mirrored():
     for u, boundary in ((kink, "neumann"), (kink.mT, "neumann"), (1j * abs(kink), "periodic")):
         survey = nisweep.check(u * 1j).survey
         assert survey.wave_grid == replace(survey.grid, boundary=boundary)
+
+
+@pytest.mark.parametrize(("along_last", "count"), [(0.28, 20), (0.32, 16)])
+def test_time_is_last_only_if_the_norm_is_clearly_steadier_that_way(along_last, count):
+    u = 1j * np.outer(np.linspace(1, 0.5, 16), np.linspace(1, 1 - along_last, 20))
+    assert locate({"u": in_memory(u)}, {}).count == count

@@ -114,6 +114,7 @@ def test_lines():
     (line,) = narrow_lines(k, lined(120), 10)
     assert line == approx((12, 50 * np.exp(-11), 50), rel=0.11)
     assert not narrow_lines(k, lined(120, height=8), 10) + narrow_lines(k, lined(280), 10)
+    assert not narrow_lines(k, lined(70, height=25), 10)  # a twentieth of the peak is physics
     assert spurious([line], k, smooth)[0].excess == approx(50 * np.exp(-0.1))
     assert not spurious([line], k, lined(121, height=3))
     for level, count in ((lined(120, -100), 2), (lined(120), 0), (lined(120, -140), 0)):

@@ -61,6 +61,7 @@ def state(**values):
         ({"dimensions": 2, "N": 32, "initial": "1/r"}, "not finite at x = 0, y = 0"),
         ({"dimensions": 2, "N": 32, "L": 12, "initial": "stationary", "norm": 9}, "collapses"),
         ({"S": 1000}, "cannot carry"),
+        ({"S": 17, "beta": -0.1}, "cannot carry"),
         (BELL | {"omega": 5}, "omega must be below 4"),
         (BELL | {"omega": 3, "gamma": 1}, "omega must be above 4"),
     ],

@@ -64,6 +64,7 @@ def test_linear_algebra_gets_its_threads_back():
     with threadpool_limits(2):
         for _ in range(2):
             with one_blas_thread():
+                assert threads() == {1}
                 with one_blas_thread():
                     pass
                 assert threads() == {1}

@@ -1,7 +1,11 @@
 import numpy as np
 import pytest
+from helpers import parameters
 
 import nisweep
+from nisweep.measure.bins import Bins
+from nisweep.tasks.common import scheme_of
+from nisweep.tasks.simulate import _band
 
 TRAP = {"initial": "stationary", "omega": 0, "potential": "-x^2", "L": 20}
 
@@ -94,3 +98,9 @@ def test_the_dataset_is_labelled():
     assert (run.u.dims, run.amplitude.dims, run.growth_rate.dims) == (("x",), ("t",), ())
     assert all(variable.attrs["long_name"] for variable in run.variables.values())
     assert run.S == run.S_used == pytest.approx(0.6 * np.pi)
+
+
+def test_without_noise_the_floor_is_round_off_s_random_walk():
+    made = parameters(task="simulate", N=64, initial=3, dt=0.01, t_end=1, noise=0)
+    band = _band(made, scheme_of(made), Bins(scheme_of(made).background.grid))
+    assert band.noise_floor == pytest.approx(10 * 2.22e-16 * 24 * 10, rel=1e-3, abs=0)
