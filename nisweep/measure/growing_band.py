@@ -47,7 +47,8 @@ def growing_band(t: np.ndarray, spectra: np.ndarray, floor: float) -> GrowingBan
             if bin - core < _LOWEST_BIN or level[bin] < level[max(bin - 3, 0) : bin + 4].max():
                 continue
             first, middle = _rise_times(t, levels[: now + 1, bin])
-            before = levels[max(np.searchsorted(t, first, side="right") - 1, min(1, now - 1))]
+            began = int(np.searchsorted(t, first, side="right")) - 1
+            before = levels[max(began, min(1, now - 1))]
             # What rises on the way and stays lower is the band's own flank.
             is_quiet = not ((level - before > _QUIET) & (level > level[bin]))[low : high + 1].any()
             # A power of time spends far longer on the second half of its rise.
