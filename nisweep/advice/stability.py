@@ -112,9 +112,9 @@ class Stability:
             return Instability(s.dt, C, np.nan, error.t, np.nan, np.nan, localised=False)
         growth, shape = run.growth(), run.shape()
         rate = growth.rate or max(growth.mean_rate, 1e-300)
+        from_noise = run.amplitude[-1] / state.grid.spectrum(state.field).max()
         # The run's own radiation may seed the mode more strongly than the noise does.
-        own = state.grid.spectrum(run.twin.u).flat[np.argmax(np.abs(run.mode))] * run.is_spoiled
-        level = max(run.amplitude[-1], own) / state.grid.spectrum(state.field).max()
+        level = max(from_noise, run.own_error * run.is_spoiled)
         return Instability(
             dt=s.dt,
             C=C,

@@ -44,6 +44,7 @@ class Disturbance:
         self.mode, self.carrier = self.grid.transform(self.twin.difference), self.twin.u
         self.levels = [np.abs(self.mode).max()]
         self.is_spoiled = False
+        self.own_error = 0.0  # the run's own, in the strongest wave, over its spectrum's peak
         self._fields = self._follow(interval)
 
     @classmethod
@@ -67,8 +68,9 @@ class Disturbance:
             decay = background(self.p).equation.decay(step * self.p.time_step)
             self.levels.append(twin.gain * abs(waves.flat[strongest]) / decay)
             gain = self.levels[-1] / self.levels[0]
-            own_error = abs(transform(twin.u).flat[strongest]) if gain > 1e3 else 0
-            self.is_spoiled = own_error > _SPOILED * own_peak * decay or gain > 1e100
+            own = abs(transform(twin.u).flat[strongest]) if gain > 1e3 else 0
+            self.own_error = own / (own_peak * decay)
+            self.is_spoiled = self.own_error > _SPOILED or gain > 1e100
             if not self.is_spoiled:
                 self.mode, self.carrier = waves, twin.u
             yield twin.u

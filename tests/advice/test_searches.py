@@ -305,8 +305,9 @@ def test_theory_spares_a_trial_and_a_dear_control_run_is_cut_short(monkeypatch):
     assert t_end / s.dt == approx(2e7 / 214.8, rel=1e-4)
 
 
-def test_a_run_s_own_error_can_bring_the_damage_forward():
+@pytest.mark.parametrize("terms", [{"gamma": 1}, {"nonlinearity": "log(I)", "alpha": 0.6}])
+def test_a_run_s_own_error_can_bring_the_damage_forward(terms):
     """The unstable wave starts at 1e-5 of the peak; 0.7 of it grows, to a hundredth at t = 7.3."""
-    wave = {"initial": "1 + 2e-5*cos(12*x)", "beta": 1, "gamma": 1, "N": 32, "L": "2*pi"}
-    made = lab(**FFT, **wave, dt=np.pi / 145, t_end=4)
+    wave = {"initial": "1 + 2e-5*cos(12*x)", "beta": 1, "N": 32, "L": "2*pi"}
+    made = lab(**FFT, **wave, **terms, dt=np.pi / 145, t_end=4)
     assert Stability(made, 1e6).describe(made.own, 0).damage_time == approx(7.3, abs=0.5)
