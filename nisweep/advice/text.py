@@ -133,7 +133,7 @@ def _stability(a: Advice) -> str:
         f"is {a.dt_safe:g}."
     )
     if a.recommended and a.recommended["dt"] > (a.dt_limit or 0):
-        text += " The table's settings were themselves run and are stable, so use them exactly."
+        text += " The recommended settings were themselves run and are stable; use them exactly."
     if a.dt_bound and math.isfinite(a.dt_bound):
         text += f" Theory allows no growth below {a.dt_bound:.4g}."
     if (first := a.first_instability) and math.isfinite(first.peak_wavenumber):

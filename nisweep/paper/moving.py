@@ -268,7 +268,8 @@ def peak_features(peaks: xr.Dataset, box: xr.Dataset) -> Iterator[Claim]:
         _K_SPACING,
         "one grid spacing in k",
         offset_error,
-        finding=_MIXED,
+        finding="Mostly from the extra peak at C = 1.5. The highest peak is also so broad that, at "
+        "C = 1.25 and 1.5, two seeds of eight put its midpoint up to 0.64 off.",
     )
 
 

@@ -132,3 +132,5 @@ def test_the_limit_of_stability_is_not_offered_as_accurate():
     )
     unknown = replace(MODE, peak_wavenumber=np.nan)
     assert said(**limit, dt_bound=np.inf, first_instability=unknown).endswith("that is 0.38.")
+    beyond = [said(**limit, recommended=USE | {"dt": dt}) for dt in (0.4, 0.5)]
+    assert ["The recommended settings were themselves run" in t for t in beyond] == [False, True]
