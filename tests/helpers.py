@@ -20,6 +20,7 @@ from nisweep.tasks.common import scheme_of
 
 ROOT = Path(__file__).parents[1]
 NISWEEP = [sys.executable, "-m", "nisweep"]
+FFT = {"dispersion": "spectral", "splitting": "strang"}
 LATTICE = {"initial": "stationary", "omega": 1, "potential": "1.5*cos(x)^2", "L": "14*pi"}
 BELL = {"initial": "stationary", "gamma": -1, "potential": "6*sech(x)^2"}
 

@@ -7,13 +7,12 @@ import time
 
 import numpy as np
 import pytest
-from helpers import NISWEEP, cli, started, write
+from helpers import FFT, NISWEEP, cli, started, write
 from plain import Problem, distance
 from scores.advice import judge
 
 import nisweep
 
-FFT = {"dispersion": "spectral", "splitting": "strang"}
 HALF = {"beta": -0.5, "gamma": 1}
 slow = pytest.mark.slow
 

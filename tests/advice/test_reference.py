@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import lab
+from helpers import FFT, lab
 
 from nisweep.convergence.first_guess import first_settings
 from nisweep.convergence.lab import Run, Settings
@@ -14,7 +14,6 @@ from nisweep.inputs.samples import from_arrays
 from nisweep.problem.grid import Grid
 
 approx = pytest.approx
-FFT = {"dispersion": "spectral", "splitting": "strang"}
 
 
 class ByLaw(Ladder):
@@ -60,7 +59,7 @@ def falls(first, factor):
             (0.2 / 81, 0, 0),
             "dt dt domain dt domain dt dx domain",
         ),
-        ({"dt": falls(0.004, 16)}, {"cost": 3e7}, (1, 0, 0), (0.004 / 16 / 3 * 16, 0), "dt dx"),
+        ({"dt": falls(0.004, 16)}, {"cost": 3e7}, (1, 0, 0), (0.004 / 3, 0), "dt dx"),
         ({"dt": falls(9e-5, 1), "dx": falls(0.01, 20)}, {}, (0, 2, 0), (9e-5, 2.5e-4), "dt dx dx"),
         (
             {"dt": falls(2e-4, 1), "dx": falls(0.01, 20)},

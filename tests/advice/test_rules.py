@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from helpers import lab
+from helpers import FFT, lab
 
 import nisweep
 from nisweep import InputError
@@ -20,7 +20,6 @@ from nisweep.convergence.shares import accuracy_faults
 from nisweep.measure.search import Search
 
 approx = pytest.approx
-FFT = {"dispersion": "spectral", "splitting": "strang"}
 PLANE = {"dimensions": 2, "initial": "exp(-r^2)", "N": 32, "Ny": 64, "L": 16}
 
 

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from helpers import lab
+from helpers import FFT, lab
 
 import nisweep
 from nisweep.advice import fastest as rivals
@@ -17,7 +17,6 @@ from nisweep.convergence.lab import Run
 from nisweep.convergence.reference import Ladder, Reference
 
 approx = pytest.approx
-FFT = {"dispersion": "spectral", "splitting": "strang"}
 
 
 class Growing(Stability):
@@ -219,9 +218,9 @@ class Contest(Recommender):
 @pytest.mark.parametrize(
     ("best", "needs", "each", "winner", "asked"),
     [
-        (165, (150, 40), 0, ("yoshida", 40), [150, 40]),
+        (166, (150, 40), 0, ("yoshida", 40), [150, 40]),
         (164, (150, 50), 0, ("strang", 164), [120, 40]),
-        (165, (150, 40), 2e8, ("lie", 150), [150]),
+        (166, (150, 40), 2e8, ("lie", 150), [150]),
         (999, (700, 1e9), 0, ("lie", 700), []),
         (3, (1, 1), 0, ("lie", 1), [2]),
     ],
@@ -233,12 +232,7 @@ def test_a_rival_must_be_a_tenth_cheaper(best, needs, each, winner, asked, monke
     monkeypatch.setattr(
         rivals, "_rivals", lambda *_: [replace(own, splitting=s) for s in judge.needs]
     )
-    found = rivals.fastest(
-        judge,
-        own.with_step(10 / (best + 0.1 * (best == 164)))
-        if best != 165
-        else own.with_step(10 / 166),
-    )
+    found = rivals.fastest(judge, own.with_step(10 / best))
     assert ((found.splitting, judge.lab.steps(found)), judge.asked) == (winner, asked)
 
 

@@ -52,14 +52,14 @@ def test_peaks_stand_out_of_the_noise_or_are_missing():
 
 @pytest.mark.parametrize(
     ("second", "height", "found"),
-    [(700, 9, True), (734, 9, False), (500, 1.7, True), (500, 1.5, False), (410, 9, True)],
+    [(800, 9, True), (834, 9, False), (600, 1.7, True), (600, 1.5, False), (510, 9, True)],
 )
 def test_a_peak_must_be_prominent_and_clear_of_the_highest(second, height, found):
     """Of k_max = 1000, that is 83; and any two peaks are 40 apart."""
     k, values = np.arange(-1000, 1001), np.ones(2001)
-    values[[1900, 2000 - 1000 + second + 100, -1, 0]] = 99, height, 1, 1
+    values[k == 900], values[k == second] = 99, height
     peaks = strongest_peaks(xr.DataArray([values], {"seed": [0], "k": k}), 2).sel(side=1, seed=0)
-    np.testing.assert_array_equal(peaks.k, [900, second + 100 if found else np.nan])
+    np.testing.assert_array_equal(peaks.k, [900, second if found else np.nan])
     assert peaks.height.sel(peak=1) == 99
 
 

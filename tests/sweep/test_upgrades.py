@@ -47,7 +47,7 @@ def test_version_1_still_gives_the_first_release_s_numbers(tmp_path, store, clie
             if values.dtype.kind in "fc":
                 # A rate comes from a difference of 1e-9, whose round-off depends on the processor.
                 floor = 1e-5 if "growth_rate" in name else 1e-7
-                np.testing.assert_allclose(now, values, rtol=1e-4, atol=floor, err_msg=name)
+                np.testing.assert_allclose(now, values, rtol=2e-5, atol=floor, err_msg=name)
             else:
                 assert (now == values).all(), name
 
