@@ -1,11 +1,13 @@
 """Running batches on a Dask client, saying why none finishes, and finding what kills a worker."""
 
+import asyncio
 import logging
 import threading
 import time
 import uuid
 from collections.abc import Callable
 from concurrent.futures import CancelledError
+from concurrent.futures import Future as Fetch
 from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import Any
@@ -74,9 +76,19 @@ def _fail(work: list[Work], cause: str, advance: Advance) -> None:
         advance(batch)
 
 
-def _collect(future: Future, store: Store) -> None:
+def _fetch(future: Future, finished: SimpleQueue[tuple[Future, Fetch[Any]]]) -> None:
+    """In the background, since a result that is lost with its worker has to be computed again."""
+
+    async def result() -> Any:
+        return await future
+
+    fetch = asyncio.run_coroutine_threadsafe(result(), future.client.loop.asyncio_loop)
+    fetch.add_done_callback(lambda done: finished.put((future, done)))
+
+
+def _collect(fetch: Fetch[Any], store: Store) -> None:
     try:
-        for entries, content in future.result():
+        for entries, content in fetch.result():
             if content:
                 store.add(next(iter(entries.values())).part, content)
             store.note(entries)
@@ -146,7 +158,7 @@ class _Dispatcher:
 
     def run(self, work: list[Work]) -> list[Work]:
         """Run the batches, longest first; return those that Dask gave up on as workers died."""
-        finished: SimpleQueue[Future] = SimpleQueue()
+        finished: SimpleQueue[tuple[Future, Fetch[Any]]] = SimpleQueue()
         queued, killed = sorted(work, key=lambda item: item[0].priority), []
         try:
             while queued or self.running:
@@ -156,24 +168,24 @@ class _Dispatcher:
                     key = f"nisweep-{uuid.uuid4().hex}"
                     future = self.client.submit(run_batch, batch, key=key, priority=batch.priority)
                     self.running[future] = item
-                    future.add_done_callback(finished.put)
+                    _fetch(future, finished)
                 self._tend()
                 try:
-                    future = finished.get(timeout=_LOOK_SECONDS)
+                    future, fetch = finished.get(timeout=_LOOK_SECONDS)
                 except Empty:
                     self._look()
                     continue
                 if future in self.running:
-                    killed += self._finish(future)
+                    killed += self._finish(future, fetch)
         finally:
             self._release()
         return killed
 
-    def _finish(self, future: Future) -> list[Work]:
+    def _finish(self, future: Future, fetch: Fetch[Any]) -> list[Work]:
         batch, store = self.running.pop(future)
         self.reason, self.said = "", time.monotonic()
         try:
-            _collect(future, store)
+            _collect(fetch, store)
         except KilledWorker:
             return [(batch, store)]
         finally:

@@ -282,6 +282,21 @@ def test_a_stalled_sweep_says_why_and_a_paused_worker_fails_its_points(
             assert waiting.result(90).encoding["summary"]["computed"] == POINTS
 
 
+def test_a_worker_that_dies_as_its_result_is_fetched(tmp_path, store, monkeypatch, caplog):
+    monkeypatch.setattr(dispatch, "_LOOK_SECONDS", 0.5)
+    file, sweep = tmp_path / "scheduler.json", {"C": 1, "N": 64, "t_end": 1}
+    doom = "import os\ndef dask_setup(w): w.handlers['get_data'] = lambda **_: os._exit(1)"
+    doomed = os.environ | {"DASK_DISTRIBUTED__WORKER__PRELOAD": repr([doom])}
+    with ThreadPoolExecutor(1) as pool, scheduler(file):
+        with worker(file, env=doomed) as first:
+            waiting = pool.submit(nisweep.run, sweep, store, scheduler=joined(file))
+            assert first.wait(60) == 1
+        caplog.clear()
+        wait_for(lambda: "workers to join" in caplog.text, 20)
+        with worker(file):
+            assert waiting.result(90).status == "ok"
+
+
 def test_a_worker_with_other_code_is_refused(tmp_path, store):
     other = edited_copy(tmp_path / "other", "schemes/numpy_engine.py", "angle / 2", "angle / 3")
     file = tmp_path / "scheduler.json"
