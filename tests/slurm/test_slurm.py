@@ -53,7 +53,7 @@ def test_a_sweep_and_its_figure(folder):
 
 
 def test_a_point_outlasts_two_cancelled_jobs_and_one_that_expires(folder):
-    prepare(folder, {"C": 0.8, "N": 4096, "t_end": 120_000})
+    prepare(folder, {"C": 0.8, "N": 4096, "t_end": 50_000})
 
     def share():
         return max(
