@@ -9,7 +9,7 @@ import re
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -128,21 +128,20 @@ def _best(trials: dict[str, Trial], truth: np.ndarray) -> list[tuple[float, str]
     return best
 
 
+def _rows(name: str, c: Case) -> Iterator[list[object]]:
+    truth = _ours(c, "blanes-moan-6", 0, 16)[0]
+    theirs = _best({a: partial(_xmds, c, a) for a in ("RK4", "RK9", "ARK45", "ARK89")}, truth)
+    splittings = "blanes-moan-6", "blanes-moan", "strang"
+    bare, watched = (
+        _best({s: partial(_ours, c, s, samples) for s in splittings}, truth) for samples in (0, 100)
+    )
+    for goal, (a, by), (b, splitting), (whole, _) in zip(GOALS, theirs, bare, watched, strict=True):
+        yield [name, goal, f"{a:.2g} ({by})", f"{b:.2g} ({splitting})", a / b, a / whole]
+
+
 def against_xmds() -> None:
     if not shutil.which("xmds2"):
         return print("XMDS2 is left out: install Debian's xmds2.")
-    rows = []
-    for name, c in CASES.items():
-        truth = _ours(c, "blanes-moan-6", 0, 16)[0]
-        theirs = _best({a: partial(_xmds, c, a) for a in ("RK4", "RK9", "ARK45", "ARK89")}, truth)
-        splittings = "blanes-moan-6", "blanes-moan", "strang"
-        bare, watched = (
-            _best({s: partial(_ours, c, s, samples) for s in splittings}, truth)
-            for samples in (0, 100)
-        )
-        for goal, (a, by), (b, splitting), (whole, _) in zip(
-            GOALS, theirs, bare, watched, strict=True
-        ):
-            rows.append([name, goal, f"{a:.2g} ({by})", f"{b:.2g} ({splitting})", a / b, a / whole])
     header = ["", "error", "XMDS2, s", "`samples: 0`, s", "times as fast", "with diagnostics"]
+    rows = (row for name, c in CASES.items() for row in _rows(name, c))
     print_table("A whole call to reach an error", header, rows)
