@@ -17,7 +17,9 @@ def number(value: float, digits: int = 3) -> str:
 def percent(share: float) -> str:
     if share >= 10 or not math.isfinite(share):
         return "far above 100%"
-    return f"{number(100 * share, 2 + (share > 0.995))}%" if share >= 1e-4 else number(share, 1)
+    if "e" in (tiny := number(share, 1)) or not share:
+        return tiny
+    return f"{number(100 * share, 2 + (share > 0.995))}%"
 
 
 def duration(seconds: float) -> str:

@@ -125,12 +125,13 @@ class Stability:
         from_noise = run.amplitude[-1] / state.grid.spectrum(state.typical).max()
         # The run's own radiation may seed the mode more strongly than the noise does.
         level = max(from_noise, run.own_error * run.is_spoiled)
+        peak = float(shape["peak_position"])
         return Instability(
             dt=s.dt,
             C=C,
             growth_rate=float(rate),
             damage_time=float(max(0, run.t[-1] + np.log(_DAMAGE / level) / rate)),
-            peak_position=float(shape["peak_position"]),
+            peak_position=peak * (peak > state.grid.dx / 2),  # nearer, it is at the centre
             peak_wavenumber=float(shape["peak_wavenumber"]),
             localised=bool(shape["mode_width"] < state.grid.L / 4),
         )

@@ -210,7 +210,9 @@ def test_numbers_are_written_as_people_do():
     found = [number(4420, 2), number(123456), number(0.00125), number(3e-15), number(2.5e12)]
     assert found == ["4400", "123,000", "0.00125", "3e-15", "2.5e12"]
     assert number(-0.0) == "0"
-    assert [percent(v) for v in (0.0123, 1.234, 30, np.inf)] == [
+    assert [percent(v) for v in (3e-5, 9.9e-5, 0.0123, 1.234, 30, np.inf)] == [
+        "3e-5",
+        "0.0099%",
         "1.2%",
         "123%",
         *["far above 100%"] * 2,

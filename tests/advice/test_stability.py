@@ -151,3 +151,10 @@ def test_a_very_small_error_is_read_against_a_better_reference():
     exact = {"dispersion": "spectral", "splitting": "strang", "N": 256, "L": 50, "t_end": 1}
     errors = [nisweep.advise(**exact, dt=dt, time_limit=60).error for dt in (0.004, 0.002)]
     assert errors[0] / errors[1] == pytest.approx(4, rel=0.1)
+
+
+def test_a_mode_at_a_cloud_s_centre_is_said_to_be_there():
+    cloud = {"beta": -0.5, "gamma": -100, "potential": "-x^2/2", "initial": "stationary", "norm": 1}
+    lab = Lab(parameters(**cloud, N=256, L=24, dt=0.0255, t_end=50, splitting="strang"))
+    mode = Stability(lab, 10).describe(lab.own, 0)
+    assert (mode.localised, mode.peak_position) == (True, 0)
