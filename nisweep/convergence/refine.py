@@ -286,10 +286,13 @@ def open_limit(lab: Lab, closed: Limit, goal: float, budget: float) -> Limit:
 
     if factors.max() == 1 or closed.horizon:
         return closed
-    is_dear = lab.cost(wider(closed.coarse)) > _CHEAP
-    if (rim := _empty_rim(lab, closed, wider(closed.coarse), goal)) is not None:
+    if (rim := _empty_rim(lab, closed, wide := wider(closed.coarse), goal)) is not None:
         return replace(closed, doubts=closed.doubts | {"domain": rim})
-    start = _coarsened(lab, closed, goal) if is_dear else closed
+    keeps_grid = lab.solver or (
+        lab.affords(wide, min(budget, _CHEAP))
+        and lab.errors(lab.run(closed.coarse), lab.run(wide)).max() <= goal
+    )
+    start = closed if keeps_grid else _coarsened(lab, closed, goal)
     if not lab.affords(wider(start.coarse), budget):
         return replace(closed, doubts=closed.doubts | {"domain": _rim(lab, closed.run)})
     return _in_space(lab, start, "domain", wider, goal, budget)
@@ -299,7 +302,7 @@ def _coarsened(lab: Lab, limit: Limit, goal: float) -> Limit:
     """On the fewest points that change nothing, since a wide domain multiplies them."""
     found = limit
     with suppress(InputError):  # a grid may be too coarse to carry the field at all
-        while (s := found.run.settings.refined(2 / 3)) != found.run.settings and not lab.solver:
+        while (s := found.run.settings.refined(2 / 3)) != found.run.settings:
             if (change := lab.errors(lab.run(s), limit.run)).max() > goal / 2:
                 break
             doubt = np.hypot(change, limit.doubts["dx"])
