@@ -1,6 +1,8 @@
-"""`python -m benchmarks.sweeps [workers points parts]`: what a sweep costs beyond its points."""
+"""`python -m benchmarks.sweeps [PART ...]`: what a sweep costs beyond its points."""
 
+import os
 import resource
+import subprocess
 import sys
 import tempfile
 import time
@@ -88,7 +90,29 @@ def one_point_parts() -> None:
     )
 
 
+def encryption() -> None:
+    """A whole sweep with its cluster's start, by default and with TLS turned off."""
+
+    def whole(sweep: dict[str, Any], environment: dict[str, str]) -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            code = f"import nisweep; nisweep.run({sweep}, {folder!r}, progress=False)"
+            subprocess.run([sys.executable, "-c", code], env=os.environ | environment, check=True)
+
+    off, rows = {"DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION": "False"}, []
+    for count in (1, 2000):
+        sweep = SHORT | {"seed": range(count)}
+        runs = {"TLS": partial(whole, sweep, {}), "none": partial(whole, sweep, off)}
+        secure, plain = best_seconds(runs, rounds=3).values()
+        rows.append([count, secure, plain, secure / plain])
+    print_table("The cost of TLS", ["points", "with, s", "without, s", "ratio"], rows)
+
+
 if __name__ == "__main__":
-    parts = {"workers": two_workers, "points": short_points, "parts": one_point_parts}
+    parts = {
+        "workers": two_workers,
+        "points": short_points,
+        "parts": one_point_parts,
+        "tls": encryption,
+    }
     for name in sys.argv[1:] or parts:
         parts[name]()
