@@ -17,6 +17,7 @@ from nisweep.plots.style import GUIDE, line, marks
 
 section = Section("Extensions: two and three dimensions")
 
+_DASH = {"marker": "_", "markersize": 14}  # the quick preset has one grid, and so no line
 _SCHEMES = {"spectral": "spectral", "factored": "CN, axis by axis", "unfactored": "CN, unfactored"}
 _STATES = {"wave": "plane wave", "trap": "trapped ground state", "soliton": "saturable soliton"}
 
@@ -127,7 +128,7 @@ def ext06(panels: Panels, on_wave: xr.Dataset, in_trap: xr.Dataset, on_soliton: 
         panels, _STATES.values(), (on_wave, in_trap, on_soliton), strict=True
     ):
         for index, (scheme, label) in enumerate(_SCHEMES.items()):
-            axes.plot(data.h, data.predicted.sel(scheme=scheme), **line(index))
+            axes.plot(data.h, data.predicted.sel(scheme=scheme), **line(index), **_DASH)
             axes.plot(data.h, data.simulated.sel(scheme=scheme), label=label, **marks(index))
         axes.set(xscale="log", yscale="log", xlabel=r"$\Delta x$", title=title, ylim=(5e-3, 0.3))
         axes.set_xticks(data.h.values, [f"{h:g}" for h in data.h.values])
@@ -164,7 +165,7 @@ def ext11(panels: Panels, in_trap: xr.Dataset, in_cloud: xr.Dataset) -> None:
     for axes, d, data in zip(panels, (2, 3), (in_trap, in_cloud), strict=True):
         scaled = data / (2 * data.h**2)
         for index, (scheme, label) in enumerate(_SCHEMES.items()):
-            axes.plot(data.h, scaled.predicted.sel(scheme=scheme), **line(index))
+            axes.plot(data.h, scaled.predicted.sel(scheme=scheme), **line(index), **_DASH)
             axes.plot(data.h, scaled.simulated.sel(scheme=scheme), label=label, **marks(index))
         for level in (1 / (d * np.pi), np.tan(np.pi / (2 * d)) / 2):
             axes.axhline(level, **GUIDE)
