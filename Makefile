@@ -27,11 +27,11 @@ install: .venv/installed
 test: install
 	$(PYTEST) -m "not slow"
 
-# Real processes, the whole workflow, and the longest runs.
+# Real processes, the whole workflow, and longer runs.
 test-slow: install
 	$(PYTEST) -m "slow and not long" --dist loadfile
 
-# Hard advice and exhaustive damage, which take up to minutes each.
+# The dearest tests, which would take CI past a quarter of an hour. Run them before a release.
 test-long: install
 	$(PYTEST) -m long
 

@@ -143,6 +143,7 @@ def test_without_dispersion_one_step_is_exact():
     assert json.loads(json.dumps(advice.to_dict(), allow_nan=False))["dt_rule"] is None
 
 
+@slow
 def test_resonance_lines_are_named_though_the_error_is_small():
     soliton = HALF | FFT | {"initial": "sech(x)", "L": 60, "N": 512, "t_end": "10*pi"}
     advice = nisweep.advise(**soliton, dt="10*pi/511")
@@ -299,6 +300,7 @@ def test_other_people_s_problems(name):
         )
 
 
+@slow
 def test_chaos_has_a_horizon():
     """Sidebands grow as exp(2t) from 1e-10, and so pass 1e-2 near t = 9."""
     advice = nisweep.advise(**FFT, initial="1 + 1e-14*cos(x)", N=128, L="4*pi", dt=0.002, t_end=60)

@@ -57,6 +57,7 @@ def test_a_noisy_file_gets_its_true_error(tmp_path):
     assert off(*runs) < 1.1 * advice.error < 2 * off(*runs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("given", "N", "dt"), [(BALL, 256, 0.002), (RING, 256, 0.002)])
 def test_a_box_that_is_the_problem(given, N, dt):
     advice, walls = nisweep.advise(**given, domain="physical"), "boundary" in given
@@ -124,6 +125,7 @@ def test_what_converges_slowly_gets_its_obstacle_and_an_estimate(given, obstacle
     assert "point" not in obstacle or advice.error_shares["dt"] == approx(0.003, rel=0.5)
 
 
+@pytest.mark.slow
 def test_a_jump_gets_a_next_step_and_no_unconverged_reference(monkeypatch):
     monkeypatch.setattr("nisweep.convergence.lab._BUDGET", 3e6)
     advice = nisweep.advise(
@@ -137,6 +139,8 @@ def test_a_jump_gets_a_next_step_and_no_unconverged_reference(monkeypatch):
     assert advice.estimated["N"] > 10_000
 
 
+@pytest.mark.slow
+@pytest.mark.long
 def test_a_solver_s_modulational_instability_is_the_equation_s():
     def strang(u, dx, t, dt, steps):
         half = np.exp(-0.25j * dt * (2 * np.pi * fftfreq(u.size, dx)) ** 2)
@@ -246,6 +250,8 @@ def test_a_needlessly_fine_grid_is_judged_on_fewer_points(monkeypatch):
     assert np.linalg.norm(run.u - returned) < 0.011 * np.linalg.norm(returned)
 
 
+@pytest.mark.slow
+@pytest.mark.long
 def test_a_symmetry_that_only_round_off_breaks_gets_no_settings():
     advice = nisweep.advise(
         **HALF, initial="1 + 1e-16*cos(3*x)", N=128, L="2*pi", t_end=50, dt=0.01, threads=1

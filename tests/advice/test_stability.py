@@ -30,6 +30,7 @@ def test_standing_soliton():
     assert advice.recommended["dt"] < advice.dt_safe
 
 
+@pytest.mark.long
 @pytest.mark.slow
 def test_the_lattice_s_first_window_is_not_missed():
     advice = nisweep.advise(**LATTICE, t_end=1000, tolerance=0.3)
@@ -54,6 +55,7 @@ def test_no_limit_is_said_plainly():
     assert "found no limit" in str(advice)
 
 
+@pytest.mark.slow
 def test_spectral_resonances_and_step_halving():
     problem = {"dispersion": "spectral", "splitting": "strang", "N": 256, "L": 30, "t_end": 40}
     advice = nisweep.advise(**problem, dt=0.02, max_growth=5)

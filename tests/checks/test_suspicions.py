@@ -51,6 +51,7 @@ def test_a_full_spectrum_has_two_possible_causes(tmp_path):
     assert bases(nisweep.check_convergence(files)) == {"large-step": "measured"}
 
 
+@pytest.mark.slow
 def test_what_the_step_sheds_is_no_fault_of_the_domain():
     data = run(lambda x: 2 * sech(x), 512, 40, 4, 0.05)
     alone, known = nisweep.check(**data), nisweep.check(**data, **HALF, dt=0.05)

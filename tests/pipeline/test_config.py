@@ -48,6 +48,7 @@ def test_the_config_in_the_working_folder_is_read(tmp_path):
     assert "preset: must be" in command(sys.executable, *arguments, cwd=tmp_path, expect=2).stderr
 
 
+@pytest.mark.slow
 def test_imported_as_a_module_on_a_user_s_cluster(tmp_path, client):
     write(tmp_path / "mine.yaml", SWEEP)
     config = {"sweeps": ["mine.yaml"], "cluster": {"scheduler": client.scheduler.address}}
@@ -96,6 +97,7 @@ def test_pbs_through_snakemake_s_own_command(tmp_path):
     assert (tmp_path / "cancelled").read_text() == (tmp_path / "submitted").read_text()
 
 
+@pytest.mark.long
 @pytest.mark.slow
 def test_a_slurm_job_of_two_processes_that_expires_is_replaced(tmp_path):
     sweep = {"C": 0.9, "t_end": 10_000, "seed": list(range(12)), "fields": False}
@@ -110,6 +112,7 @@ def test_a_slurm_job_of_two_processes_that_expires_is_replaced(tmp_path):
     assert (xr.open_zarr(store).status == "ok").all()
 
 
+@pytest.mark.long
 @pytest.mark.slow
 @pytest.mark.parametrize("through_nisweep", [False, True])
 def test_an_executor_whose_jobs_inherit_no_environment(tmp_path, through_nisweep):

@@ -83,7 +83,12 @@ def interrupted(store, sweep, call, how, basic):
 @pytest.mark.filterwarnings("ignore:.*fork")
 @pytest.mark.parametrize(
     ("how", "basic"),
-    [("error", False), ("error", True), (signal.SIGKILL, False), (signal.SIGINT, True)],
+    [
+        ("error", True),
+        (signal.SIGKILL, False),
+        pytest.param("error", False, marks=pytest.mark.long),
+        pytest.param(signal.SIGINT, True, marks=pytest.mark.long),
+    ],
 )
 def test_interrupted_at_every_call(store, client, how, basic):
     fields = {"fields": basic and how == signal.SIGINT}  # groups double the calls: once will do

@@ -78,6 +78,7 @@ def test_what_renews_points_is_said_beforehand(tmp_path, store, file, old, new, 
     assert sorted(store.rglob("*")) == before
 
 
+@pytest.mark.slow
 def test_earlier_results_outlive_a_method_that_fails(tmp_path, store, client):
     before, sweep = tree(store), write(tmp_path / "s.yaml", FIRST)
     broken = edited_copy(tmp_path, "tasks/simulate.py", "bins = Bins(grid)", "bins = 1 / 0")
