@@ -99,7 +99,7 @@ def encryption() -> None:
             subprocess.run([sys.executable, "-c", code], env=os.environ | environment, check=True)
 
     off, rows = {"DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION": "False"}, []
-    for count in (1, 2000):
+    for count in (1, 500):
         sweep = SHORT | {"seed": range(count)}
         runs = {"TLS": partial(whole, sweep, {}), "none": partial(whole, sweep, off)}
         secure, plain = best_seconds(runs, rounds=3).values()
