@@ -1,4 +1,8 @@
-"""The experiments that the equation allows: the error, whose fault it is, and the step to use."""
+"""Compares a run's data with converged solutions of the stated equation.
+
+This gives the data's error, the setting that causes it, and the step to use. It also confirms or
+drops the faults that `data_alone` could only suspect.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -25,14 +29,15 @@ from nisweep.schemes.scheme import SAFE_CAP
 from nisweep.wording import number, percent
 
 Fields = dict[str, Any]
-_COMPARED = 60  # snapshots
-_BUDGET = 0.2  # of the advice's
-_REPLAYS = 0.2  # a scheme's distance from the data, over the data's own error
+_COMPARED = 60  # the most snapshots that are compared
+_BUDGET = 0.2  # of the budget that `advise` has
+_REPLAYS = 0.2  # a scheme replays the data if it is within this fraction of the data's error
 _SPLITTINGS = ("strang", "strang-dispersion-first", "lie", "rk4ip")
-_FAR_ABOVE = 10  # times the true spectrum
+_FAR_ABOVE = 10  # an unstable band is at least this many times the true spectrum
 
 
 def _data(survey: Survey, runs: RunCache, rows: int) -> Run:
+    """Return a selection of the first `rows` snapshots as a run that starts at t = 0."""
     chosen = np.unique(np.linspace(0, rows - 1, min(_COMPARED, 2 * runs.samples)).astype(int))
     fields = np.array([survey.field(row) for row in chosen])
     return Run(
@@ -44,13 +49,18 @@ def _data(survey: Survey, runs: RunCache, rows: int) -> Run:
 
 
 def _measured(finding: Finding, more: str) -> Finding:
+    """Return a suspected finding as a measured one, with `more` added to its evidence."""
     return replace(
         finding, basis=MEASURED, evidence=finding.evidence + more, remedy=REMEDIES[finding.fault]
     )
 
 
 class Comparison:
-    """`stated` are the user's keys. It settles `runs.own` as the scheme that made the data."""
+    """The comparison of one run's data with the equation; `stages` yields its results.
+
+    `stated` are the keys that the user gave. The comparison sets `runs.own` to the scheme that most
+    likely made the data.
+    """
 
     def __init__(
         self, survey: Survey, runs: RunCache, stated: set[str], tolerance: float, signs: Signs
@@ -65,8 +75,8 @@ class Comparison:
         )
         self.has_step = bool(stated & {"C", "dt"})
 
-    def _miss(self, s: Settings, rows: int) -> float:
-        """The distance of a scheme from the first snapshots."""
+    def _distance_from_data(self, s: Settings, rows: int) -> float:
+        """Return a scheme's distance from the first snapshots; infinite if it skips them."""
         data, steps = self.clean, np.rint(self.clean.t[1:rows] / s.dt).astype(int)
         if (
             np.abs(steps * s.dt - data.t[1:rows]).max() > 0.1 * s.dt
@@ -93,12 +103,12 @@ class Comparison:
                 for d, s in product(dispersions, splittings)
                 if s != "rk4ip" or d == "spectral"
             ]
-            best = min(schemes, key=lambda s: self._miss(s, 3))
+            best = min(schemes, key=lambda s: self._distance_from_data(s, 3))
             reference = self._reference(best)
             in_time = runs.errors(self.clean, reference.on_grid.run)
             rows = int(np.argmax(np.append(in_time, np.inf) > 10 * self.tolerance)) + 1
             allowed = max(_REPLAYS * in_time[:rows].max(), GOAL * self.tolerance)
-            if self._miss(best, max(rows, 2)) < allowed:
+            if self._distance_from_data(best, max(rows, 2)) < allowed:
                 runs.own = best
                 return reference, True
         references = [self._reference(replace(own, dispersion=d)) for d in dispersions]
@@ -107,7 +117,8 @@ class Comparison:
         runs.own = chosen.scheme
         return chosen, False
 
-    def _norm(self, own: Solution) -> Iterator[Finding]:
+    def _norm_drift(self, own: Solution) -> Iterator[Finding]:
+        """Yield a finding if the data's norm departs from that of the converged solution."""
         data, survey = self.clean, self.survey
         norms, true = (
             (np.abs(f) ** 2).sum(data.grid.dims)
@@ -130,12 +141,12 @@ class Comparison:
             yield replace(found, remedy=self.suspects.get("norm-drift", found).remedy)
 
     def _unrelated(self, own: Solution, cap: float = np.inf) -> Run:
-        """A run at a small step that shares no resonance with the data's, as a halved one may."""
+        """Return a run at a small step that, unlike a halved one, has other resonances."""
         s = own.run.settings
         return self.runs.run(replace(s, dt=min(s.dt, self.runs.own.dt) / SMALLER, cap=cap))
 
     def _growth(self, own: Solution) -> Iterator[Finding]:
-        """The suspected band must be absent at a small step."""
+        """Yield the suspected instability, unless a run at a small step has the same band."""
         survey, row = self.survey, self.signs.clean
         if (found := self.suspects.get("unstable")) and found.wavenumber is None:
             yield (
@@ -164,6 +175,7 @@ class Comparison:
         return spurious(lines, survey.k, np.maximum(true, survey.first_level))
 
     def _placed(self, finding: Finding, own: Solution, is_replayed: bool) -> Finding:
+        """Return a finding with its time, place and wavenumber in the data's coordinates."""
         data, grid, k = self.clean, self.survey.grid, None
         row = min(int(np.searchsorted(data.t, finding.onset)), data.t.size - 1)
         u = data.fields[row]
@@ -195,8 +207,9 @@ class Comparison:
         )
 
     def _findings(self, budget: ErrorBudget, is_replayed: bool) -> tuple[list[Finding], Fields]:
+        """Return the data's faults, and the fitted coefficients if it solves another equation."""
         own, runs = budget.own, self.runs
-        found = [*self._growth(own), *self._norm(own)]
+        found = [*self._growth(own), *self._norm_drift(own)]
         faults, blamed = (
             {finding.fault for finding in found},
             {finding.fault for finding in budget.findings},
@@ -236,15 +249,17 @@ class Comparison:
         return found, {}
 
     def _at_resonances(self, k: float) -> bool:
-        """The pulse's own frequency shifts each line a little, and the grid rounds it."""
+        """Return whether a mode's linear phase in one step is near a nonzero multiple of 2π."""
         state, dt = self.runs.grids.own, self.runs.own.dt
-        turns, next_turns = (
+        cycles, next_cycles = (
             state.equation.frequency(k + np.array([0, state.grid.k[1]])).real * dt / (2 * np.pi)
         )
-        slack = abs(next_turns - turns) + 0.03 + state.natural_rate * dt / np.pi
-        return bool(abs(turns) > 0.5 and abs(turns - round(turns)) < slack)
+        # The pulse's own frequency shifts each line a little, and the grid rounds it.
+        slack = abs(next_cycles - cycles) + 0.03 + state.natural_rate * dt / np.pi
+        return bool(abs(cycles) > 0.5 and abs(cycles - round(cycles)) < slack)
 
     def _error(self, whole: ErrorBudget) -> Fields:
+        """Return the data's error, or the reason that it cannot be judged."""
         best, t = whole.best, self.data.t
         if self.signs.noise > max(self.tolerance / 2, whole.error.size / 3):
             return {
@@ -257,7 +272,10 @@ class Comparison:
         return {"not_judged": [f"accuracy after t = {number(known, 4)}, since {why}"]}
 
     def stages(self) -> Iterator[Fields]:
-        """`notes` and `not_judged` add to those that there are."""
+        """Yield fields of the check's result as they become known.
+
+        `notes` and `not_judged` are to be appended to earlier ones.
+        """
         runs, tolerance = self.runs, self.tolerance
         reference, is_replayed = self._scheme()
         solutions = reference.on_grid, reference.closed, reference.open

@@ -1,4 +1,4 @@
-"""One run's error against the converged solution, for studies of convergence."""
+"""The task `accuracy`: one run's error against the converged solution."""
 
 import threading
 
@@ -9,12 +9,12 @@ from nisweep.problem.parameters import Parameters
 from nisweep.tasks.common import require_finite, scheme_of
 from nisweep.tasks.variables import Result
 
-_GOALS = (1e-4, 1e-6, 1e-8, 1e-10)
+_GOALS = (1e-4, 1e-6, 1e-8, 1e-10)  # the errors that successive references aim at
 _CLEAR = 30  # an error is read once it is this far above the reference's own
 
 
 class _References:
-    """The points of a sweep that differ only in their scheme and step share them."""
+    """The converged solutions of one problem by goal, common to all its schemes and steps."""
 
     def __init__(self, p: Parameters) -> None:
         self.runs, self.lock = RunCache(p), threading.Lock()
@@ -31,6 +31,7 @@ _references = remembered(_References)
 
 
 def accuracy(p: Parameters) -> Result:
+    """Return a run's error against a reference solution, refined until the error is clear."""
     scheme_of(p)
     runs = RunCache(p := p.model_copy(update={"noise": 0}))
     run = runs.run(runs.own)

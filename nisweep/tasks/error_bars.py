@@ -1,4 +1,4 @@
-"""`solve` with an error bar on each quantity, and with settings that meet a tolerance."""
+"""Runs `solve` with an error bar on each quantity, or refines it to meet a tolerance."""
 
 import math
 from dataclasses import replace
@@ -74,6 +74,7 @@ class _Point:
         self.results: dict[Settings, Result] = {}
 
     def outputs(self, s: Settings, name: str = MAIN, **changes: Any) -> Result:
+        """Run at these settings, with `changes` to the point, and return what `solve` stores."""
         p, scheme = self.p.model_copy(update=changes), self.runs.scheme(s)
         moved = self.runs.grids.stage_noise_to(scheme.background.grid)
         self.results[s] = measured(p, scheme, self.runs.first_field(s), name, moved)
@@ -90,6 +91,7 @@ class _Point:
         return self.results[s] | {_SETTINGS: s}
 
     def differences(self, coarse: Result, fine: Result) -> Sizes:
+        """Return the change of each observed quantity between two runs, or else of the field."""
         if self.names:
             # The field's peak tells a run that blew up from quantities that are all undefined.
             pair = (
@@ -100,9 +102,11 @@ class _Point:
         return {"u": distances(coarse["u"][None], grid, fine["u"][None], finer, self.p.compare)[0]}
 
     def round_off(self, result: Result) -> Sizes:
+        """Return the error that rounding alone causes in each quantity."""
         return round_off(observables_at(self.runs, result[_SETTINGS]), result["u"], self.runs.t_end)
 
     def refinement(self, s: Settings) -> Refinement[Settings, Result]:
+        """Return the refinement of the step, the grid and any free box, from these settings."""
         runs = self.runs
         step, grid, *box = runs.axes(s)
         if runs.grids.has_edges:  # they lower the order of every splitting
@@ -130,10 +134,12 @@ class _Point:
         return s
 
     def chaos(self, estimate: Estimate[Settings, Result]) -> str | None:
+        """Return a reason to stop refining if the solution is chaotic, and otherwise None."""
         found = horizon(self.runs, estimate.settings)
         return f"the solution is chaotic from about t = {number(found)} on" if found else None
 
     def converged(self) -> Estimate[Settings, Result]:
+        """Refine until the tolerance is met or cannot be, and return the last estimate."""
         given, s = self.p.tolerance, self.start()
         tolerance = given if isinstance(given, float) else dict(given or ())
         if not self.names and isinstance(tolerance, float):
