@@ -50,12 +50,12 @@ def obstacle(runs: RunCache, closed: Solution, tolerance: float) -> str | None:
 def _roughness(state: Background, factor: int, k_max: float, tolerance: float) -> str | None:
     """Return what is hard to resolve in an initial field, on a grid `factor` times too fine."""
     grid, u = state.grid, state.field
-    if (carrier := grid.reach.flat[np.argmax(grid.spectrum(u))]) > k_max:
+    if (carrier := grid.k_scaled.flat[np.argmax(grid.spectrum(u))]) > k_max:
         return (
             f"the initial field's wavenumber, {number(carrier, 2)}, lies beyond the largest of "
             f"the grid, {number(k_max, 2)}"
         )
-    tails = (grid.reach > grid.k_max / factor / n for n in (2, 1))
+    tails = (grid.k_scaled > grid.k_max / factor / n for n in (2, 1))
     wide, rough = (np.abs(grid.multiply_modes(beyond, u)) for beyond in tails)
     tail = np.linalg.norm(rough)
     if tail <= tolerance / 30 * np.linalg.norm(u) or np.linalg.norm(wide) > 2**_SMOOTH * tail:

@@ -23,7 +23,7 @@ from nisweep.convergence.finding import FAULTS, MEASURED, REMEDIES, SUSPECTED, F
 from nisweep.convergence.reference import GOAL, Reference, Solution
 from nisweep.convergence.runs import Run, RunCache
 from nisweep.convergence.settings import Settings
-from nisweep.measure.grid_edge import edge_shares
+from nisweep.measure.grid_edge import unresolved_fractions
 from nisweep.measure.resonance import Line, along_k, spurious
 from nisweep.schemes.scheme import SAFE_CAP
 from nisweep.wording import number, percent
@@ -233,7 +233,7 @@ class Comparison:
             if not (explained and f.fault == FAULTS["dt"]) and (f.basis == MEASURED)
         )
         # A first snapshot that its grid does not hold defines no problem on a wider domain.
-        is_aliased = edge_shares(self.survey.powers[:1], None)[0] > self.tolerance
+        is_aliased = unresolved_fractions(self.survey.powers[:1], None)[0] > self.tolerance
         kept = (
             f
             for f in kept

@@ -9,7 +9,7 @@ import numpy as np
 
 from nisweep.checks.survey import Survey
 from nisweep.convergence.finding import SUSPECTED, Finding
-from nisweep.measure.grid_edge import cutoff_bin, edge_shares, white_shares
+from nisweep.measure.grid_edge import cutoff_bin, unresolved_fractions, white_noise_fractions
 from nisweep.measure.growing_band import growing_band
 from nisweep.measure.meeting import meeting
 from nisweep.measure.norm_drift import keeps_photons, norm_drift
@@ -79,7 +79,7 @@ def place_of(survey: Survey, u: np.ndarray) -> list[float]:
 
 def _in_band(survey: Survey, row: int, low: float, high: float) -> tuple[list[float], float]:
     """Returns the position and the wavenumber at which a band of Fourier modes is strongest."""
-    grid, reach = survey.wave_grid, survey.wave_grid.reach
+    grid, reach = survey.wave_grid, survey.wave_grid.k_scaled
     waves = grid.transform(survey.field(row)) * ((reach >= low) & (reach <= high))
     return place_of(survey, grid.inverse(waves)), float(
         grid.k_abs.flat[np.argmax(survey.modulus(waves))]
@@ -112,7 +112,10 @@ def _added_noise(survey: Survey) -> np.ndarray:
     A flat spectral floor counts if it was there at first, or if the norm grew with it. One that the
     step or the grid makes takes its norm from the pulse.
     """
-    shares, norms = white_shares(survey.powers, survey.bin_sizes), survey.norms[survey.first :]
+    shares, norms = (
+        white_noise_fractions(survey.powers, survey.bin_sizes),
+        survey.norms[survey.first :],
+    )
     new = shares[-1] ** 2 - shares[survey.first] ** 2
     is_added = shares[survey.first] > shares[-1] / 2 or np.ptp(norms) / norms[-1] > new / 2
     is_lasting = np.count_nonzero(shares) > 0 and shares[-1] > 10 * survey.precision
@@ -229,7 +232,7 @@ def signs(survey: Survey, alpha: float | None, tolerance: float, has_box: bool) 
     unstable, rows = _unstable(survey)
     if unstable:
         noise[:] = 0
-    above_noise = edge_shares(survey.powers[:rows], kept) * (noise[:rows] == 0)
+    above_noise = unresolved_fractions(survey.powers[:rows], kept) * (noise[:rows] == 0)
     coarse = _coarse(survey, above_noise, kept, tolerance)
     if coarse:  # the spectrum filled before it became flat
         noise[:] = 0

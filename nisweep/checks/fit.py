@@ -87,7 +87,7 @@ def fitted_equation(
     It returns None if there are none, or if the grid does not resolve the data.
     """
     bins, errors = Bins(data.grid), runs.errors(data, own.run)
-    outer = (bins.of_wave > 0.85 * bins.lower.size) * data.grid.spectrum(data.fields)
+    outer = (bins.of_mode > 0.85 * bins.lower.size) * data.grid.spectrum(data.fields)
     if np.linalg.norm(outer) > tolerance * np.sqrt(data.grid.size) * np.linalg.norm(data.fields):
         return None
     # Fitted where the data has clearly left the solution, but has not yet forgotten it.

@@ -16,7 +16,7 @@ from nisweep.convergence.finding import FAULTS, MEASURED, REFINING, SUSPECTED, F
 from nisweep.convergence.settings import Settings
 from nisweep.errors import InputError
 from nisweep.measure.distance import distance
-from nisweep.measure.grid_edge import edge_shares
+from nisweep.measure.grid_edge import unresolved_fractions
 from nisweep.problem.grid import Grid
 from nisweep.wording import listed, percent
 
@@ -60,7 +60,9 @@ def _other_noise(surveys: list[Survey], seen: list[Signs], compare: str) -> floa
     points = shared_points(surveys)
     end = placed(last, last.field(0), points)
     starts = [distance(placed(s, s.field(0), points), end, compare) for s in surveys[:-1]]
-    lacking = max(10 * edge_shares(s.powers[:1], None)[0] + 10 * s.precision for s in surveys)
+    lacking = max(
+        10 * unresolved_fractions(s.powers[:1], None)[0] + 10 * s.precision for s in surveys
+    )
     is_one_grid = all(s.grid.shape == first.grid.shape for s in surveys)
     if max(starts) > max(_SAME_START, 2 * noise, 0 if is_one_grid else lacking):
         raise InputError(

@@ -214,7 +214,7 @@ class Survey:
         `waves` holds the power against the wavenumber along x.
         """
         self.bins, rows = Bins(self.wave_grid, _BINS), []
-        self._bin_of_wave = self.bins.of_wave.ravel()
+        self._bin_of_wave = self.bins.of_mode.ravel()
         self.bin_sizes = np.bincount(self._bin_of_wave)
         for row in range(self.t.size):
             look(f"reading snapshot {row + 1} of {self.t.size}")

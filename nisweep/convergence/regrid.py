@@ -30,7 +30,7 @@ _UNSEEN = 0.03  # of its height: the most of a potential that a starting grid ma
 
 def _band(grid: Grid, weights: np.ndarray, limit: float) -> float:
     """Return the fraction of the grid's wavenumbers beyond which the weights sum to the limit."""
-    rings = np.rint(grid.reach / grid.k_max * grid.N).astype(int)
+    rings = np.rint(grid.k_scaled / grid.k_max * grid.N).astype(int)
     in_ring = np.bincount(np.broadcast_to(rings, weights.shape).ravel(), weights.ravel())
     return np.count_nonzero(np.cumsum(in_ring[::-1]) > limit) / grid.N
 
@@ -75,7 +75,7 @@ class Regridder:
         fine = replace(grid, shape=shape)
         u = fine.zero_on_walls(on_grid(replace(given, source=""), fine).copy())
         modes = np.abs(fine.transform(u))
-        if np.median(modes[fine.reach > _OUTER * fine.k_max]) < np.median(modes) / 2:
+        if np.median(modes[fine.k_scaled > _OUTER * fine.k_max]) < np.median(modes) / 2:
             return u, 0 * u
         floor = fine.multiply_modes(modes < _FLOOR * np.median(modes), u)
         fills = np.median(np.abs(floor) ** 2) > np.mean(np.abs(floor) ** 2) / 3

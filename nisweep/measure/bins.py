@@ -15,7 +15,7 @@ def _groups(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 class Bins:
-    """Bins of a grid's Fourier modes, with the edges `lower` and `upper` in its `reach`.
+    """Bins of a grid's Fourier modes, with the edges `lower` and `upper` in its `k_scaled`.
 
     Large grids are pooled one axis at a time.
     """
@@ -31,7 +31,7 @@ class Bins:
         self._joined = _groups(reduce(np.maximum, np.ix_(*(found for *_, found in self._axes))))
 
     @property
-    def of_wave(self) -> np.ndarray:
+    def of_mode(self) -> np.ndarray:
         """The bin of each Fourier mode."""
         return reduce(np.maximum, np.ix_(*(labels.astype(np.int16) for labels in self._labels)))
 

@@ -25,7 +25,7 @@ def cutoff_bin(powers: np.ndarray, sizes: np.ndarray) -> int | None:
     return None
 
 
-def edge_shares(powers: np.ndarray, kept: int | None) -> np.ndarray:
+def unresolved_fractions(powers: np.ndarray, kept: int | None) -> np.ndarray:
     """Estimates the relative L2 size of the modes beyond the grid, by extending the spectrum."""
     end = kept or powers.shape[1]
     inner, outer = (
@@ -36,7 +36,7 @@ def edge_shares(powers: np.ndarray, kept: int | None) -> np.ndarray:
     return np.sqrt(fall * outer / powers.sum(axis=1).clip(1e-300))
 
 
-def white_shares(powers: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+def white_noise_fractions(powers: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """Returns the relative L2 size of a flat floor in each spectrum's outer half, or 0."""
     parts = np.array_split(np.arange(sizes.size // 2, sizes.size), 3)
     levels = np.array([powers[:, part].sum(axis=1) / sizes[part].sum() for part in parts])

@@ -66,7 +66,7 @@ def describe_mode(grid: Grid, envelope: np.ndarray, centre: float = 0.0) -> dict
     }
 
 
-def describe_waves(grid: Grid, waves: np.ndarray) -> dict[str, object]:
+def describe_spectrum(grid: Grid, waves: np.ndarray) -> dict[str, object]:
     """Returns the peak wavenumber of a mode's spectrum and, on several axes, the spectrum too."""
     found: dict[str, object] = {"peak_wavenumber": grid.k_abs.flat[np.argmax(waves)]}
     return found | (

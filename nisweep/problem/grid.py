@@ -138,7 +138,7 @@ class Grid:
         return np.abs(reduce(np.hypot, self.wavenumbers))
 
     @property
-    def reach(self) -> np.ndarray:
+    def k_scaled(self) -> np.ndarray:
         """How far each mode is toward the edge of the spectrum, where it is `k_max`; |k| in 1D."""
         pairs = zip(self.wavenumbers, self.axes, strict=True)
         return reduce(np.maximum, (np.abs(k) * (axis.dx / self.dx) for k, axis in pairs))

@@ -178,7 +178,7 @@ def require_stationary_form(grid: Grid, equation: Equation) -> None:
 def require_resolved(grid: Grid, U: np.ndarray, norm: float) -> None:
     """Raise InputError if the state of this norm is as narrow as the grid allows."""
     spectrum = grid.spectrum(U)
-    if spectrum[grid.reach > 0.9 * grid.k_max].max() > 0.02 * spectrum.max():
+    if spectrum[grid.k_scaled > 0.9 * grid.k_max].max() > 0.02 * spectrum.max():
         raise InputError(
             f"norm: the state of norm {norm:g} shrinks to the grid's spacing. Either it collapses, "
             "and there is no ground state, or it needs a larger N"

@@ -33,7 +33,7 @@ class PerturbedPair:
         relative_size: float,
         least: float = 0.0,
     ) -> None:
-        self.grid, self.u, self.short = grid, u, grid.reach >= lowest
+        self.grid, self.u, self.short = grid, u, grid.k_scaled >= lowest
         self.relative_size, self.least, self.difference_norm, self.done = (
             relative_size,
             least,
@@ -46,7 +46,7 @@ class PerturbedPair:
         if hasattr(self.stepper, "machines") and grid.size <= _SMALL_GRID:
             from nisweep.schemes.compiled.assembly import filter_stepper
 
-            self._compiled = start(u), filter_stepper(grid, grid.unfolded.reach >= lowest, u)
+            self._compiled = start(u), filter_stepper(grid, grid.unfolded.k_scaled >= lowest, u)
 
     def follow(self, first: int, last: int, interval: int, most_steps: int) -> None:
         """Go on from the step `first` toward `last`, in equal pieces of at most `interval` steps.

@@ -107,7 +107,7 @@ class Scheme:
 
     @cached_property
     def k_numerical(self) -> float:
-        """The `reach` from which numerical instability is looked for.
+        """The `k_scaled` from which numerical instability is looked for.
 
         It needs P(k) near a multiple of pi (paper, section 3), so the band starts at |P| = pi/2.
         It never shrinks to less than the grid's upper half.
@@ -115,7 +115,7 @@ class Scheme:
         grid = self.background.grid
         beta = abs(self.background.equation.beta)
         if grid.shape[1:] or not (beta and self.background.equation.is_quadratic):
-            k = grid.reach.min(where=np.abs(self.phase()) >= np.pi / 2, initial=np.inf)
+            k = grid.k_scaled.min(where=np.abs(self.phase()) >= np.pi / 2, initial=np.inf)
         elif self.dispersive_step.is_spectral:
             k = np.sqrt(np.pi / (2 * beta * self.dt))
         else:

@@ -4,7 +4,7 @@ import numpy as np
 
 from nisweep import limits
 from nisweep.errors import InputError
-from nisweep.measure.shapes import describe_mode, describe_waves
+from nisweep.measure.shapes import describe_mode, describe_spectrum
 from nisweep.problem.parameters import Parameters
 from nisweep.schemes.scheme import Scheme
 from nisweep.tasks.common import no_mode, scheme_of
@@ -101,7 +101,7 @@ def _describe(p: Parameters, scheme: Scheme, found: list[Mode]) -> Result:
     return result | {
         **describe_mode(grid, envelopes[0]),
         "growth_rate": eigenvalues[0].real,
-        **describe_waves(grid, waves),
+        **describe_spectrum(grid, waves),
         "overlap": waves.max() / np.linalg.norm(waves),
     }
 

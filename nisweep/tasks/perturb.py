@@ -8,7 +8,7 @@ import numpy as np
 
 from nisweep.measure.bins import Bins
 from nisweep.measure.growth import Growth, measure_growth
-from nisweep.measure.shapes import Locator, describe_mode, describe_waves
+from nisweep.measure.shapes import Locator, describe_mode, describe_spectrum
 from nisweep.problem.background import background
 from nisweep.problem.parameters import Parameters
 from nisweep.schemes import loop
@@ -143,7 +143,7 @@ class Disturbance(PerturbedPair):
 
     def shape(self) -> Result:
         grid, waves = self.grid, np.abs(self.grid.transform(self.mode))
-        return describe_mode(grid, np.abs(self.mode), self.origin) | describe_waves(grid, waves)
+        return describe_mode(grid, np.abs(self.mode), self.origin) | describe_spectrum(grid, waves)
 
     def _is_the_equations(self, growth: Growth) -> bool:
         """Whether at least half of the growth, in its logarithm, stays at a smaller step."""

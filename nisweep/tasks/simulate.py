@@ -7,7 +7,7 @@ import numpy as np
 from nisweep.measure.band import Band, initial_band, shows_error
 from nisweep.measure.bins import Bins
 from nisweep.measure.growth import measure_growth
-from nisweep.measure.shapes import Locator, describe_mode, describe_waves
+from nisweep.measure.shapes import Locator, describe_mode, describe_spectrum
 from nisweep.problem.background import background
 from nisweep.problem.parameters import Parameters
 from nisweep.schemes.loop import MAIN, Observer, integrate, is_stopped
@@ -123,12 +123,12 @@ def _mode(watch: _BandWatch, centre: float) -> Result:
     pooled = bins.pool(u)
     bump = band.first + int(np.argmax(band.gains(pooled)))
     lowest = band.first + int(np.argmin(pooled[band.first : bump + 1]))
-    waves = grid.transform(u) * (bins.of_wave >= lowest)
-    strongest = np.argmax(np.abs(waves) * (bins.of_wave == bump))
+    waves = grid.transform(u) * (bins.of_mode >= lowest)
+    strongest = np.argmax(np.abs(waves) * (bins.of_mode == bump))
     shape = describe_mode(grid, np.abs(grid.inverse(waves)), centre)
     return (
         shape
-        | describe_waves(grid, np.abs(waves))
+        | describe_spectrum(grid, np.abs(waves))
         | {"peak_wavenumber": grid.k_abs.flat[strongest]}
     )
 

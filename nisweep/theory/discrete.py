@@ -95,7 +95,7 @@ def is_numerical(scheme: Scheme, mode: Mode) -> bool:
     """Return whether a mode has short waves. Long ones belong to the equation itself."""
     grid = scheme.background.grid
     power = grid.spectrum(mode.p) ** 2 + grid.spectrum(mode.q) ** 2
-    return bool(power[grid.reach >= scheme.k_numerical].sum() > 0.1 * power.sum())
+    return bool(power[grid.k_scaled >= scheme.k_numerical].sum() > 0.1 * power.sum())
 
 
 def discrete_modes(scheme: Scheme, state: Steady, count: int = 1) -> list[Mode]:

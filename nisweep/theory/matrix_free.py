@@ -40,7 +40,9 @@ def matrix_free_modes(scheme: Scheme, state: Steady, count: int) -> tuple[list[M
     rotation, g = phase_and_shear(scheme, state)
     sheared, once = rotation * (1 + 1j * g), np.ones(1, np.intp)
     dispersion = filter_stepper(grid, np.exp(1j * scheme.phase(grid.unfolded)), rotation)
-    short = grid.reach >= min(max(scheme.k_numerical, scheme.background.k_physical), grid.k_max / 2)
+    short = grid.k_scaled >= min(
+        max(scheme.k_numerical, scheme.background.k_physical), grid.k_max / 2
+    )
 
     def V(rotated: np.ndarray) -> np.ndarray:
         dispersion.restart(rotated)

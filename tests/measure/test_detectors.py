@@ -11,7 +11,7 @@ from nisweep.measure.bins import Bins
 from nisweep.measure.collapse import can_collapse, has_collapsed
 from nisweep.measure.distance import distances, interpolated
 from nisweep.measure.filling import gaps_in
-from nisweep.measure.grid_edge import edge_shares
+from nisweep.measure.grid_edge import unresolved_fractions
 from nisweep.measure.growing_band import growing_band
 from nisweep.measure.meeting import meeting
 from nisweep.measure.norm_drift import norm_drift
@@ -65,7 +65,7 @@ def test_growth_below_the_floor_is_not_believed():
 
 
 def test_the_edge_of_a_flat_spectrum():
-    assert edge_shares(np.ones((1, 400)), None) == approx([0.15**0.5], rel=0.02)
+    assert unresolved_fractions(np.ones((1, 400)), None) == approx([0.15**0.5], rel=0.02)
 
 
 def pulses(*centres, width=6):
