@@ -15,7 +15,7 @@ from nisweep.advice.diagnoses import SMALLER
 from nisweep.advice.recommend import Recommender
 from nisweep.advice.stability import Stability
 from nisweep.advice.text import on_lines
-from nisweep.checks.data_alone import NORM_SHARE, Signs, candidate_lines, place_of, resonance
+from nisweep.checks.data_alone import NORM_FRACTION, Signs, candidate_lines, place_of, resonance
 from nisweep.checks.fit import fitted_equation
 from nisweep.checks.survey import Survey
 from nisweep.convergence.error_budget import ErrorBudget, error_budget
@@ -126,7 +126,7 @@ class Comparison:
         )
         changes = (norms - true) / true.clip(1e-300)
         allowed = (
-            NORM_SHARE * self.tolerance
+            NORM_FRACTION * self.tolerance
             + 3 * survey.precision
             + 2 * self.signs.noise**2
             + own.error_bar(data.t)
@@ -168,7 +168,7 @@ class Comparison:
     def _lines(self, own: Solution) -> list[Line]:
         """Return the data's lines that a small step lacks, which excuses the physical ones."""
         survey, grid = self.survey, own.run.grid
-        if survey.wave_grid != survey.grid or not (lines := candidate_lines(survey)):
+        if survey.spectral_grid != survey.grid or not (lines := candidate_lines(survey)):
             return []
         both = (grid.spectrum(run.fields).max(axis=0) for run in (own.run, self._unrelated(own)))
         true = along_k(grid, np.minimum(*both))[1]

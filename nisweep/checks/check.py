@@ -37,10 +37,11 @@ _DESCRIBES_AN_EQUATION = {"beta", "beta2", "gamma", "nonlinearity", "potential",
 _DESCRIBES_AN_EQUATION |= {"dispersion_relation", "drive"}
 _FROM_THE_DATA = ("N", "Ny", "Nz", "omega", "norm", "S", "initial", "noise", "snapshots")
 _FORMULAS = ("initial", "potential", "nonlinearity", "drive", "dispersion_relation")
-_LAWLESS = {"drive", "steepening", "dispersion_relation", "potential", "nonlinearity"}
+_MAY_CHANGE_THE_NORM = {"drive", "steepening", "dispersion_relation", "potential", "nonlinearity"}
 
 
 def _listed(given: str | Iterable[str] | None) -> list[str]:
+    """Return the faults' names in a text or a list, with hyphens for underscores."""
     items = [given] if isinstance(given, str) else given or []
     return [
         word for item in items for word in re.split(r"[,\s]+", str(item).replace("_", "-")) if word
@@ -63,15 +64,15 @@ class Options(BaseModel):
         """Returns a function that reports progress, and raises Stopped once the time is up."""
         deadline = time.monotonic() + (self.time_limit or np.inf)
 
-        def look(text: str) -> None:
+        def report(text: str) -> None:
             tell(text)
             if time.monotonic() > deadline:
                 raise Stopped
 
-        return look
+        return report
 
 
-def _first_reading(data: Snapshots, values: Mapping[str, Any], folder: Path) -> Parameters:
+def _stated_parameters(data: Snapshots, values: Mapping[str, Any], folder: Path) -> Parameters:
     """Validates the user's parameters, before the data has given the grid and the duration."""
     check_keys(Parameters, values)
     if data.components > 1 and (stated := sorted(values.keys() & _DESCRIBES_AN_EQUATION)):
@@ -89,8 +90,8 @@ def _first_reading(data: Snapshots, values: Mapping[str, Any], folder: Path) -> 
     return validate(Parameters, scheme | own | step | grid | rest, folder)
 
 
-def _is_ring(survey: Survey) -> bool:
-    """Whether the first field is plainly periodic along every axis, so that the box is meant."""
+def _fills_its_period(survey: Survey) -> bool:
+    """Return whether the first field is plainly periodic on all axes, so its box is meant."""
     u = survey.field(survey.first)
     return not survey.has_walls and all(
         is_periodic(u, dim, density[survey.first])
@@ -115,8 +116,9 @@ def _problem(p: Parameters, survey: Survey, values: Mapping[str, Any]) -> Parame
         changes |= {"initial": values["initial"], "compare": "modulus"}
     else:
         changes["initial"] = samples.from_arrays(survey.field(0))
-    changes |= {} if values.keys() & {"C", "dt"} else {"dt": t_end}
-    if p.domain == "auto" and not survey.is_positive and _is_ring(survey):
+    if not values.keys() & {"C", "dt"}:
+        changes["dt"] = t_end
+    if p.domain == "auto" and not survey.is_positive and _fills_its_period(survey):
         changes["domain"] = "physical"
     p = p.model_copy(update=changes)
     for name in (name for name in _FORMULAS if isinstance(getattr(p, name), str)):
@@ -126,7 +128,7 @@ def _problem(p: Parameters, survey: Survey, values: Mapping[str, Any]) -> Parame
     return p.model_copy(update=changes)
 
 
-def _limits(survey: Survey) -> list[str]:
+def _blind_spots(survey: Survey) -> list[str]:
     """Returns what this data is too poor to show."""
     found = []
     if survey.is_positive:
@@ -168,7 +170,7 @@ def _alone(
 ) -> tuple[Check, Signs]:
     """Returns the result that the snapshots give without solving the equation."""
     data, alpha = survey.data, p.alpha
-    if values.keys() & _LAWLESS:
+    if values.keys() & _MAY_CHANGE_THE_NORM:
         equation = background(p.model_copy(update=survey.grid.keys)).equation
         alpha = (
             alpha
@@ -180,7 +182,7 @@ def _alone(
         notes.append("The data has no times, so t counts snapshots.")
     if data.axes[0] is None and "L" not in values:
         notes.append("The data has no positions, so x counts grid points from the middle.")
-    return Check(seen.findings, tolerance, _limits(survey), notes + seen.notes, survey), seen
+    return Check(seen.findings, tolerance, _blind_spots(survey), notes + seen.notes, survey), seen
 
 
 def _with_equation(check: Check, seen: Signs, runs: RunCache, stated: set[str]) -> Check:
@@ -208,7 +210,7 @@ def _with_equation(check: Check, seen: Signs, runs: RunCache, stated: set[str]) 
     return check
 
 
-def _concluded(check: Check, ignore: list[str], has_equation: bool) -> Check:
+def _with_verdict(check: Check, ignore: list[str], has_equation: bool) -> Check:
     """Returns the result without the ignored faults, and with whether the run has passed."""
     survey: Survey = check.evidence
     findings, error, reason = check.findings, check.error, None
@@ -246,7 +248,7 @@ def check_snapshots(
     this run with a finer one.
     """
     values = {name: value for name, value in given.items() if value is not None}
-    p = _first_reading(data, values, folder)
+    p = _stated_parameters(data, values, folder)
     lengths: dict[str, float] = {
         name: getattr(p, name) for name in ("L", "Ly", "Lz", "t_end") if name in values
     }
@@ -267,7 +269,7 @@ def check_snapshots(
             check = _with_equation(
                 check, seen, RunCache(p, time_limit=options.time_limit, report=tell), set(values)
             )
-    check = _concluded(check, options.ignore, bool(values.keys() & _DESCRIBES_AN_EQUATION))
+    check = _with_verdict(check, options.ignore, bool(values.keys() & _DESCRIBES_AN_EQUATION))
     return replace(check, next_step=next_step(check, command))
 
 

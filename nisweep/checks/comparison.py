@@ -13,7 +13,7 @@ from nisweep.convergence.finding import FAULTS, REFINING
 from nisweep.wording import listed, number, percent
 
 NAMES = {"dt": "the step", "dx": "the grid", "domain": "the domain"}
-AIM = 0.8  # of the tolerance
+AIM = 0.8  # proposed settings aim at this fraction of the tolerance
 
 
 @dataclass(frozen=True)

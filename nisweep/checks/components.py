@@ -1,4 +1,4 @@
-"""The axis along which an array stacks coupled fields, such as two polarisations."""
+"""Finds the axis along which an array stacks coupled fields, such as two polarisations."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -18,7 +18,7 @@ def _means_components(name: str) -> bool:
 
 
 def is_component_axis(data: Array, dim: int, chosen: int | str | None) -> bool:
-    """Whether an axis is the one that the user chose or, failing a choice, is named as such."""
+    """Return whether the user chose this axis or, failing a choice, its name marks it."""
     name = data.dims[dim] if data.dims else ""
     if chosen is None:
         return data.shape[dim] > 1 and _means_components(name)

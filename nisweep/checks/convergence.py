@@ -28,7 +28,7 @@ from nisweep.tasks.blas import one_blas_thread
 from nisweep.wording import listed, number
 
 
-def _concluded(result: Convergence, limits: list[Restriction], ignore: list[str]) -> Convergence:
+def _with_verdict(result: Convergence, limits: list[Restriction], ignore: list[str]) -> Convergence:
     """Returns the result without the ignored faults, and with whether the first run has passed."""
     ignored = [f"{fault}, which you ignore" for fault in result.faults if fault in ignore]
     result = replace(
@@ -77,7 +77,7 @@ def _judged(
     runs: list[dict[str, Any]],
     compare: str,
     options: Options,
-    look: Callable[[str], None],
+    report: Callable[[str], None],
 ) -> Convergence:
     """Compares the surveyed runs. `runs` holds the name, the step and the grid of each."""
     if len({len(survey.grid.shape) for survey in surveys}) > 1:
@@ -101,7 +101,7 @@ def _judged(
         return _blown_up(start, surveys, options.ignore)
     if all(survey.is_real for survey in surveys):
         compare = "field"
-    if (found := differences(surveys, compare, options.tolerance, look)) is None:
+    if (found := differences(surveys, compare, options.tolerance, report)) is None:
         raise InputError(
             "the runs share no time after their start, and their snapshots are too far apart to "
             "interpolate; save them at the same times"
@@ -116,7 +116,7 @@ def _judged(
                 next_step="Give runs that differ in their step, grid or domain.",
             )
     result = with_errors(start, surveys, h, found, compare)
-    return _concluded(result, restrictions(surveys, found, options.tolerance), options.ignore)
+    return _with_verdict(result, restrictions(surveys, found, options.tolerance), options.ignore)
 
 
 def _steps(dt: Any, count: int) -> list[float | None]:
@@ -151,18 +151,18 @@ def compare_runs(
     ]
     steps, surveys = _steps(dt, len(sources)), []
     with activity(options.progress) as tell, one_blas_thread(), ExitStack() as files:
-        look = options.watch(tell)
+        report = options.watch(tell)
         try:
             for source, label in zip(sources, labels, strict=True):
                 with blaming(label):
                     data = opened(source, files, names, options.time_axis, options.component_axis)
                     # Without coordinates, the runs are taken to span one domain and one time.
-                    surveys.append(Survey(data, None, {"L": 1, "t_end": 1} | given, look))
+                    surveys.append(Survey(data, None, {"L": 1, "t_end": 1} | given, report))
             runs = [
                 {"name": name, "dt": step, **s.grid.keys}
                 for name, step, s in zip(labels, steps, surveys, strict=True)
             ]
-            return _judged(surveys, runs, compare, options, look)
+            return _judged(surveys, runs, compare, options, report)
         except Stopped:
             raise InputError("time_limit: it was reached before the runs were compared") from None
 

@@ -1,4 +1,4 @@
-"""How much of several runs a comparison has covered, in time and in space.
+"""Says how much of several runs a comparison has covered, in time and in space.
 
 The verdict is on the first run, so all of it must have been compared. A small shortfall is allowed,
 since runs with different steps seldom start and end at just the same times.
@@ -34,6 +34,7 @@ class Restriction(NamedTuple):
 
 
 def _in_time(surveys: list[Survey], t: np.ndarray) -> Iterator[Restriction]:
+    """Yield a restriction for a late start, for an early end, and for too few compared times."""
     own = surveys[0]
     start, end = min(s.t[0] for s in surveys), max(s.t_last for s in surveys)
     late, early = (t[0] - start) / (end - start), (end - t[-1]) / (end - start)
@@ -76,6 +77,7 @@ def _outside(
 
 
 def _in_space(surveys: list[Survey], tolerance: float) -> Iterator[Restriction]:
+    """Yield a restriction for each axis along which the domains overlap only in part."""
     for dim, (low, high) in _overlap(surveys).items():
         words = f"for {'xyz'[dim]} from {number(low, 4)} to {number(high, 4)}"
         missed = _outside(surveys[0], dim, low, high).max()
@@ -89,7 +91,10 @@ def _in_space(surveys: list[Survey], tolerance: float) -> Iterator[Restriction]:
 
 
 def _after_a_restart(surveys: list[Survey], found: Differences) -> Iterator[Restriction]:
-    """A run that was continued from another's snapshot shows no error before that time."""
+    """Yield a restriction if two runs hold the same data for a while after their start.
+
+    A run that was continued from another's snapshot shows no error before that time.
+    """
     if max(survey.precision for survey in surveys) > _DOUBLE:
         return  # rounding can make sound runs equal while their difference is still small
     start = max(survey.t[survey.first] for survey in surveys)

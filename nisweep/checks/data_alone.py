@@ -17,12 +17,12 @@ from nisweep.measure.resonance import FLOOR, Line, narrow_lines, unexplained
 from nisweep.measure.shapes import peak_position
 from nisweep.wording import number, percent
 
-NORM_SHARE = 0.2  # of the tolerance, by which the norm may change
-_ABOVE_ROUNDING = 3
-_EDGE_SHARE = 0.5  # of the tolerance
+NORM_FRACTION = 0.2  # the norm may change by this fraction of the tolerance
+_ABOVE_ROUNDING = 3  # a level counts from this multiple of the data's precision
+_EDGE_FRACTION = 0.5  # the grid's edge may hold this fraction of the tolerance
 _WALL = "reaches a wall"
 _CAUSES = {
-    "unstable": "Either the step is unstable, or the equation itself amplifies those waves.",
+    "unstable": "Either the step is unstable, or the equation itself amplifies those modes.",
     "overflow": "Either the step is unstable, or the solution itself blows up.",
     "resonance": "Either the step makes them, or a periodic term of the equation does.",
     "coarse-grid": (
@@ -32,9 +32,9 @@ _CAUSES = {
     "from the start": (
         "Either the grid is too coarse, or the field has noise or edges that you meant."
     ),
-    "dealiased": "Either the waves that the code keeps are too few, or the step is too large.",
+    "dealiased": "Either the modes that the code keeps are too few, or the step is too large.",
     "small-domain": (
-        "Either the domain is too small, or the step sheds those waves, or the box is meant."
+        "Either the domain is too small, or the step causes radiation, or the box is meant."
     ),
     "norm-drift": (
         "Either the equation has loss or gain (state `alpha`, or ignore norm-drift), or the step "
@@ -73,16 +73,16 @@ def _suspected(
 
 def place_of(survey: Survey, u: np.ndarray) -> list[float]:
     """Returns the position of the largest |u|, in the data's own coordinates."""
-    peak = peak_position(survey.grid, survey.modulus(u))
-    return [float(x * (abs(x) > 1e-6 * survey.grid.dx)) for x in np.add(peak, survey.origin)]
+    peak, rounding = peak_position(survey.grid, survey.modulus(u)), 1e-6 * survey.grid.dx
+    return [float(x) if abs(x) > rounding else 0.0 for x in np.add(peak, survey.origin)]
 
 
 def _in_band(survey: Survey, row: int, low: float, high: float) -> tuple[list[float], float]:
     """Returns the position and the wavenumber at which a band of Fourier modes is strongest."""
-    grid, reach = survey.wave_grid, survey.wave_grid.k_scaled
-    waves = grid.transform(survey.field(row)) * ((reach >= low) & (reach <= high))
-    return place_of(survey, grid.inverse(waves)), float(
-        grid.k_abs.flat[np.argmax(survey.modulus(waves))]
+    grid, k_scaled = survey.spectral_grid, survey.spectral_grid.k_scaled
+    modes = grid.transform(survey.field(row)) * ((k_scaled >= low) & (k_scaled <= high))
+    return place_of(survey, grid.inverse(modes)), float(
+        grid.k_abs.flat[np.argmax(survey.modulus(modes))]
     )
 
 
@@ -112,29 +112,29 @@ def _added_noise(survey: Survey) -> np.ndarray:
     A flat spectral floor counts if it was there at first, or if the norm grew with it. One that the
     step or the grid makes takes its norm from the pulse.
     """
-    shares, norms = (
+    fractions, norms = (
         white_noise_fractions(survey.powers, survey.bin_sizes),
         survey.norms[survey.first :],
     )
-    new = shares[-1] ** 2 - shares[survey.first] ** 2
-    is_added = shares[survey.first] > shares[-1] / 2 or np.ptp(norms) / norms[-1] > new / 2
-    is_lasting = np.count_nonzero(shares) > 0 and shares[-1] > 10 * survey.precision
+    new = fractions[-1] ** 2 - fractions[survey.first] ** 2
+    is_added = fractions[survey.first] > fractions[-1] / 2 or np.ptp(norms) / norms[-1] > new / 2
+    is_lasting = np.count_nonzero(fractions) > 0 and fractions[-1] > 10 * survey.precision
     if is_added and is_lasting and not survey.is_positive:
-        return np.asarray(np.maximum.accumulate(shares))
-    return np.zeros_like(shares)
+        return np.asarray(np.maximum.accumulate(fractions))
+    return np.zeros_like(fractions)
 
 
 def _coarse(
-    survey: Survey, shares: np.ndarray, kept: int | None, tolerance: float
+    survey: Survey, fractions: np.ndarray, kept: int | None, tolerance: float
 ) -> Finding | None:
     """Returns `coarse-grid` if the spectrum reaches the edge of the grid or of a filter."""
-    beyond = np.flatnonzero(shares > _EDGE_SHARE * max(tolerance, 10 * survey.precision))
+    beyond = np.flatnonzero(fractions > _EDGE_FRACTION * max(tolerance, 10 * survey.precision))
     if not beyond.size or survey.is_positive:
         return None
     k = survey.bins.lower[kept] if kept else survey.grid.k_max
     place, _ = _in_band(survey, beyond[0], 0.85 * k, np.inf)
-    edge = "the edge of the waves that the code keeps" if kept else "the grid's edge"
-    evidence = f"the spectrum reaches {edge}, where {percent(shares.max())} of the field lies"
+    edge = "the edge of the modes that the code keeps" if kept else "the grid's edge"
+    evidence = f"the spectrum reaches {edge}, where {percent(fractions.max())} of the field lies"
     causes = "coarse-grid"
     if kept:
         causes = "dealiased"
@@ -193,11 +193,11 @@ def _drift(
         return None, ""
     if survey.is_real and not survey.is_positive:
         return None, "The norm changes, as it may for a real field."
-    undone = survey.waves[:rows] * np.exp(alpha * (survey.t[:rows, None] - survey.t[0]))
+    undone = survey.power_by_kx[:rows] * np.exp(alpha * (survey.t[:rows, None] - survey.t[0]))
     if (
         rows > 3
         and not survey.is_real
-        and survey.wave_grid.boundary == "periodic"
+        and survey.spectral_grid.boundary == "periodic"
         and keeps_photons(undone, allowed / 4)
     ):
         return None, "The norm changes, but the photon number does not, as with self-steepening."
@@ -215,7 +215,7 @@ def _drift(
 
 def _cutoff(survey: Survey, kept: int) -> float:
     """Returns the fraction of the spectrum that a filter keeps, exactly so in one dimension."""
-    k, grid = survey.bins.lower[kept], survey.wave_grid
+    k, grid = survey.bins.lower[kept], survey.spectral_grid
     if not grid.shape[1:]:
         empty = survey.last_level[np.abs(survey.k) >= survey.bins.upper[kept]].max()
         k = np.abs(survey.k[survey.last_level > 100 * empty]).max() + grid.k[1] / 2
@@ -237,34 +237,36 @@ def signs(survey: Survey, alpha: float | None, tolerance: float, has_box: bool) 
     if coarse:  # the spectrum filled before it became flat
         noise[:] = 0
     if coarse and unstable and survey.blown_up is None:
-        unstable, rows, coarse = (
-            (None, survey.t.size, coarse)
-            if coarse.onset <= unstable.onset
-            else (unstable, rows, None)
-        )
-    allowed = max(NORM_SHARE * tolerance, _ABOVE_ROUNDING * survey.precision) + 2 * noise[-1] ** 2
-    drift, other_law = _drift(survey, rows, alpha, allowed)
+        if coarse.onset <= unstable.onset:  # whichever came first explains the other
+            unstable, rows = None, survey.t.size
+        else:
+            coarse = None
+    allowed = (
+        max(NORM_FRACTION * tolerance, _ABOVE_ROUNDING * survey.precision) + 2 * noise[-1] ** 2
+    )
+    drift, norm_note = _drift(survey, rows, alpha, allowed)
     lines = unexplained(candidate_lines(survey), survey.k, survey.highest_level, survey.first_level)
-    lined = resonance(survey, lines) if lines and not (unstable or coarse or other_law) else None
-    # Noise, and the waves that a large step sheds, are not the pulse meeting itself.
-    shed = 10 * tolerance if unstable else 3 * lines[0].level if lined else noise[-1]
+    lines_found = (
+        resonance(survey, lines) if lines and not (unstable or coarse or norm_note) else None
+    )
+    # Noise, and the radiation that a large step sheds, are not the pulse meeting itself.
+    shed = 10 * tolerance if unstable else 3 * lines[0].level if lines_found else noise[-1]
     clean = int(np.searchsorted(survey.t, coarse.onset)) if coarse else rows
     domain = None if has_box else _domain(survey, clean, max(tolerance, shed))
     if domain and domain.evidence.endswith(_WALL):
         coarse = None  # a wall that the transform does not know of makes a kink
     cutoff = kept and _cutoff(survey, kept)
-    notes = [
-        other_law,
-        cutoff and f"The code dealiases: it keeps {percent(cutoff)} of the spectrum.",
-    ]
+    notes = [norm_note] if norm_note else []
+    if cutoff:
+        notes.append(f"The code dealiases: it keeps {percent(cutoff)} of the spectrum.")
     if noise[-1] > tolerance / 10:
         notes.append(
             f"White noise of {percent(noise[-1])} of the field was taken as added on purpose."
         )
-    found = [finding for finding in (unstable, lined, coarse, domain, drift) if finding]
+    found = [finding for finding in (unstable, lines_found, coarse, domain, drift) if finding]
     return Signs(
         found,
-        [note for note in notes if note],
+        notes,
         rows,
         cutoff,
         float(noise[-1]),

@@ -15,13 +15,14 @@ from nisweep.schemes.engines import start
 from nisweep.schemes.scheme import Scheme
 from nisweep.wording import listed, number
 
-_CLASSIC = (1, -1, 2, 0.5, -2, -0.5)
+_CLASSIC = (1, -1, 2, 0.5, -2, -0.5)  # the factors that a slip of a sign or of a 2 gives
 _FORMULAS = ("nonlinearity", "potential")
 _FITS = 0.03  # of the stated equation's distance: no other factors need be tried
 _DIFFERS = 0.12  # a large step or a coarse grid can mimic a smaller change
 
 
 def _scaled(equation: Equation, factors: dict[str, float]) -> Equation:
+    """Return the equation with each named term multiplied by its factor."""
     given = equation.space.given
     changes = {n: getattr(given, n) * f for n, f in factors.items() if n not in _FORMULAS}
     changes |= {n: f"{f:.17g}*({getattr(given, n)})" for n, f in factors.items() if n in _FORMULAS}
@@ -29,6 +30,7 @@ def _scaled(equation: Equation, factors: dict[str, float]) -> Equation:
 
 
 def _terms(equation: Equation) -> list[str]:
+    """Return the names of the equation's terms whose factors can be fitted."""
     given, local = equation.space.given, "gamma" if equation.is_cubic else "nonlinearity"
     names = [name for name in ("beta", local, "beta3", "beta4") if getattr(given, name)]
     if np.ptp(equation.potential) and isinstance(given.potential, str):

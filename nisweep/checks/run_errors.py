@@ -75,7 +75,7 @@ def _other_noise(surveys: list[Survey], seen: list[Signs], compare: str) -> floa
     )
 
 
-def _by_kind(
+def _extrapolations(
     h: dict[str, np.ndarray], found: Differences
 ) -> dict[Kinds, tuple[list[int], Extrapolation]]:
     """Groups neighbouring runs by what differs between them, and extrapolates each group."""
@@ -88,11 +88,11 @@ def _by_kind(
     for kinds, some in pairs.items():
         some = some[-2:] if some[-2:-1] == [some[-1] - 1] else some[-1:]
         worst = int(np.argmax(found.to_next[:, some[-1]]))
-        turn = found.turns[worst, some[0]] if some[1:] else 1
+        cosine = found.cosines[worst, some[0]] if some[1:] else 1
         steps = h[kinds[0]][some[0] : some[-1] + 2]
         result[kinds] = (
             pairs[kinds],
-            extrapolated(steps, found.to_next[:, some].max(axis=0), turn, found.floor),
+            extrapolated(steps, found.to_next[:, some].max(axis=0), cosine, found.floor),
         )
     return result
 
@@ -119,12 +119,15 @@ def _finding(
 
 
 def _estimated(
-    last: Survey, dt: float | None, left: dict[Kinds, tuple[float, float]], tolerance: float
+    last: Survey,
+    dt: float | None,
+    finest_errors: dict[Kinds, tuple[float, float]],
+    tolerance: float,
 ) -> dict[str, Any]:
     """Returns the settings that should reach the tolerance, from the errors and their orders."""
     factors = dict.fromkeys(FAULTS, 1.0)
-    for kinds, (error, order) in left.items():
-        factor = max(1, error * len(left) / (AIM * tolerance)) ** (1 / order)
+    for kinds, (error, order) in finest_errors.items():
+        factor = max(1, error * len(finest_errors) / (AIM * tolerance)) ** (1 / order)
         factors |= {kind: max(factors[kind], factor) for kind in kinds}
     wider = int(np.ceil(factors["domain"]))
     s = Settings(0, last.grid.shape, (1,) * len(last.grid.shape), "", "")
@@ -162,31 +165,39 @@ def with_errors(
     """Adds to `start` the errors, the order and the findings that the differences give."""
     tolerance = start.tolerance
     seen = [signs(survey, None, tolerance, False) for survey in surveys]
-    noise, kinds = _other_noise(surveys, seen, compare), _by_kind(h, found)
-    left = {k: law.left * found.to_next[:, some[-1]] for k, (some, law) in kinds.items()}
-    histories = found.to_last + sum(left.values())[:, None]  # type: ignore[index]
+    noise, kinds = _other_noise(surveys, seen, compare), _extrapolations(h, found)
+    finest_errors = {
+        k: estimate.error_ratio * found.to_next[:, some[-1]]
+        for k, (some, estimate) in kinds.items()
+    }
+    histories = found.to_last + sum(finest_errors.values())[:, None]  # type: ignore[index]
     findings = []
     for k, (some, _) in kinds.items():
         sizes = found.to_next[:, some].sum(axis=1)
         if sizes.max() > 3 * noise:
-            findings += _finding(k, sizes, found.t, (sizes + left[k]).max(), tolerance)
+            findings += _finding(k, sizes, found.t, (sizes + finest_errors[k]).max(), tolerance)
     unvaried = [fault for kind, fault in FAULTS.items() if kind not in start.differs]
     findings += [f for f in seen[-1].findings if f.fault in unvaried]
     if beyond := field_beyond(surveys, tolerance):
         findings.append(beyond)
-    doubts = [law.doubt for _, law in kinds.values() if law.doubt]
+    why_unreliable = [
+        estimate.why_unreliable for _, estimate in kinds.values() if estimate.why_unreliable
+    ]
     if noise > max(tolerance / 10, found.to_next[:, -1].max() / 5):
-        doubts.insert(0, f"each run has its own noise, of {percent(noise)}")
-    orders = {k: (left[k].max(), min(law.order or 1, 4)) for k, (_, law) in kinds.items()}
+        why_unreliable.insert(0, f"each run has its own noise, of {percent(noise)}")
+    orders = {
+        k: (finest_errors[k].max(), min(estimate.order or 1, 4))
+        for k, (_, estimate) in kinds.items()
+    }
     step = start.runs[-1]["dt"]
     result = replace(
         start,
         findings=list({f.fault: f for f in reversed(findings)}.values())[::-1],
-        evidence=(found.t, histories if not doubts else found.to_last, surveys),
-        estimated=None if doubts else _estimated(surveys[-1], step, orders, tolerance),
+        evidence=(found.t, histories if not why_unreliable else found.to_last, surveys),
+        estimated=None if why_unreliable else _estimated(surveys[-1], step, orders, tolerance),
         errors=histories.max(axis=0).tolist(),
         order=next(iter(kinds.values()))[1].order,
-        believed=not doubts,
-        reason=doubts[0] if doubts else None,
+        believed=not why_unreliable,
+        reason=why_unreliable[0] if why_unreliable else None,
     )
     return replace(result, notes=notes_on(result, surveys, seen[0]))

@@ -50,22 +50,23 @@ def _along(u: np.ndarray, axis: Grid, x: np.ndarray) -> np.ndarray:
     from scipy.signal import czt
 
     k = fft.fftshift(axis.unfolded.k)
-    waves = fft.fftshift(fft.fft(axis.unfold(u), norm="forward"), -1) * np.exp(1j * k * x[0])
+    modes = fft.fftshift(fft.fft(axis.unfold(u), norm="forward"), -1) * np.exp(1j * k * x[0])
     spacing = (x[-1] - x[0]) / (x.size - 1)
     return np.asarray(
-        czt(waves, x.size, np.exp(1j * (k[1] - k[0]) * spacing)) * np.exp(1j * k[0] * (x - x[0]))
+        czt(modes, x.size, np.exp(1j * (k[1] - k[0]) * spacing)) * np.exp(1j * k[0] * (x - x[0]))
     )
 
 
 def placed(survey: Survey, u: np.ndarray, points: list[np.ndarray]) -> np.ndarray:
     """Returns a field of this run at other points, which are evenly spaced along each axis."""
-    grid = survey.wave_grid
+    grid = survey.spectral_grid
     for dim, axis, x, start in zip(grid.dims, grid.axes, points, starts(survey), strict=True):
         u = np.moveaxis(_along(np.moveaxis(u, dim, -1), axis, x - start), -1, dim)
     return u
 
 
 def _row_at(survey: Survey, t: float) -> int | None:
+    """Return the row of the snapshot at time t, or None if there is none."""
     row = int(np.argmin(np.abs(survey.t - t)))
     return (
         row
@@ -93,35 +94,36 @@ def field_at(survey: Survey, t: float, compare: str) -> tuple[np.ndarray, float]
 class Differences:
     """The relative L2 distances on (time, run), from the next run and from the last.
 
-    `turns` are the cosines between each difference and the next, which are 1 in the asymptotic
-    range.
+    `cosines` are those of the angle between each difference and the next. They are 1 in the
+    asymptotic range.
     """
 
     t: np.ndarray
     to_next: np.ndarray
     to_last: np.ndarray
-    turns: np.ndarray
+    cosines: np.ndarray
     floor: float  # a smaller difference may come from rounding or interpolation
 
 
 def _row(fields: list[np.ndarray], compare: str) -> list[list[Any]]:
+    """Return the distances to the next run and to the last, and the cosines, at one time."""
     last = fields[-1]
     if compare == "shape":
         fields = [u * np.exp(1j * np.angle(np.vdot(u, last))) for u in fields]
     steps = [(abs(a) - abs(b) if compare == "modulus" else a - b) for a, b in pairwise(fields)]
     sizes = [np.linalg.norm(step) or 1e-300 for step in steps]
-    turns = [
+    cosines = [
         np.vdot(a, b).real / m / n for (a, m), (b, n) in pairwise(zip(steps, sizes, strict=True))
     ]
     return [
         [distance(a, b, compare) for a, b in pairwise(fields)],
         [distance(u, last, compare) for u in fields],
-        turns,
+        cosines,
     ]
 
 
 def is_sparse(compared: np.ndarray, saved: np.ndarray) -> bool:
-    """Whether a long stretch between two compared times holds snapshots that were missed."""
+    """Return whether a long stretch between two compared times has snapshots that were missed."""
     for before, after in pairwise(compared):
         margin = 0.01 * (after - before)
         is_long = after - before > _WIDEST_GAP * np.ptp(saved)
@@ -137,7 +139,7 @@ def _shared_times(surveys: list[Survey]) -> np.ndarray:
 
 
 def are_copies(coarse: Survey, fine: Survey, compare: str) -> bool:
-    """Whether two runs hold the same data, even if one was thinned, cropped or rounded."""
+    """Return whether two runs hold the same data, even if thinned, cropped or rounded."""
     later = max(survey.t[0] for survey in (coarse, fine))
     times = _shared_times([coarse, fine])
     times = times[times > later + _SAME_TIME * np.diff(coarse.t).min()]
@@ -154,7 +156,7 @@ def are_copies(coarse: Survey, fine: Survey, compare: str) -> bool:
 
 
 def differences(
-    surveys: list[Survey], compare: str, tolerance: float, look: Callable[[str], None]
+    surveys: list[Survey], compare: str, tolerance: float, report: Callable[[str], None]
 ) -> Differences | None:
     """Returns the differences between the runs, or None if no time after the start can be compared.
 
@@ -179,12 +181,12 @@ def differences(
         times = times[np.diff(times, prepend=-np.inf) > slack]
     rows, errors = [], []
     for t in times:
-        look(f"comparing the runs at t = {t:.4g}")
+        report(f"comparing the runs at t = {t:.4g}")
         found = [field_at(survey, t, compare) for survey in surveys]
         fields = [placed(s, u, points) for s, (u, _) in zip(surveys, found, strict=True)]
         rows.append([t, *_row(fields, compare)])
         errors.append(max(error for _, error in found))
-    t, to_next, to_last, turns = map(np.array, zip(*rows, strict=True))
+    t, to_next, to_last, cosines = map(np.array, zip(*rows, strict=True))
     interpolation, floor = np.array(errors), 10 * max(survey.precision for survey in surveys)
     kept = interpolation <= _TRUSTED * to_next.min(axis=1)
     if not is_enough(t[kept]):
@@ -193,4 +195,4 @@ def differences(
         kept |= harmless
     if not (t[kept] > first + slack).any():
         return None
-    return Differences(t[kept], to_next[kept], to_last[kept], turns[kept], floor)
+    return Differences(t[kept], to_next[kept], to_last[kept], cosines[kept], floor)

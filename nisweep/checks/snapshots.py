@@ -112,6 +112,7 @@ def _field(arrays: Mapping[str, Array], chosen: str | None) -> tuple[str, Array]
 
 
 def _last(name: str) -> str:
+    """Return an array's name without the groups that hold it."""
     return name.rpartition("/")[2]
 
 
@@ -290,7 +291,7 @@ def _snapshots(
 def _could_hold_components(
     arrays: Mapping[str, Array], data: Array, dim: int, chosen: Choices
 ) -> bool:
-    """Whether an axis is too short for space, and no name or coordinate says that it is space."""
+    """Return whether an axis is too short for space, and nothing says that it is space."""
     if data.shape[dim] >= _FEWEST_POINTS:
         return False
     if data.dims:

@@ -50,12 +50,12 @@ def _precision(u: np.ndarray) -> float:
 
 
 def _has_seam(u: np.ndarray, dims: tuple[int, ...]) -> bool:
-    """Whether the field jumps across the ends, which would give its FFT a false tail."""
+    """Return whether the field jumps across the ends, which gives its FFT a false tail."""
     lines = (np.moveaxis(u, dim, 0) for dim in dims)
     return any(np.abs(v[0] - v[-1]).max() > _SEAM * np.abs(np.diff(v, axis=0)).max() for v in lines)
 
 
-def _extent(data: Snapshots, look: Callable[[str], None]) -> tuple[int, int, int | None]:
+def _extent(data: Snapshots, report: Callable[[str], None]) -> tuple[int, int, int | None]:
     """Returns the range of snapshots that can be judged, and the first that is not finite, if any.
 
     The range starts at the first that is not zero everywhere. It ends before one that is not
@@ -63,7 +63,7 @@ def _extent(data: Snapshots, look: Callable[[str], None]) -> tuple[int, int, int
     """
     peaks = []
     for start, block in data.blocks():
-        look(f"searching snapshot {start + 1} of {data.count} for NaN")
+        report(f"searching snapshot {start + 1} of {data.count} for NaN")
         with np.errstate(over="ignore"):
             peaks.append(np.abs(block).reshape(len(block), -1).max(axis=1).astype(float))
         if not (peaks[-1] < _OVERFLOW).all():
@@ -87,7 +87,7 @@ class Survey:
 
     Rows run over the snapshots that are judged, at the times `t`; `first` is the first row with a
     field. `t_last` is the last time in the file, and `blown_up` that of the first snapshot which
-    holds NaN or overflows. `origin` is the grid's centre. `look` is called before each read.
+    holds NaN or overflows. `origin` is the grid's centre. `report` is called before each read.
     """
 
     def __init__(
@@ -95,12 +95,12 @@ class Survey:
         data: Snapshots,
         boundary: str | None,
         given: Mapping[str, float],
-        look: Callable[[str], None] = lambda _: None,
+        report: Callable[[str], None] = lambda _: None,
     ) -> None:
         self.data, self.has_walls = data, boundary not in (None, "periodic")
         spacing = given.get("t_end", data.count - 1) / (data.count - 1)
         times = np.arange(data.count) * spacing if data.t is None else _real_row("t", data.t)
-        first, stop, broken = _extent(data, look)
+        first, stop, broken = _extent(data, report)
         self.indices = np.unique(np.linspace(0, stop - 1, limits.SNAPSHOTS_READ).astype(int))
         self.first = int(np.searchsorted(self.indices, first))
         self.t, self.t_last = times[self.indices], float(times[-1])
@@ -110,8 +110,8 @@ class Survey:
         self.is_thinned = self.indices.size < stop
         self.is_unfinished = stop < data.count and broken is None
         self._place(boundary or "periodic", given)
-        self._read_as()
-        self._scan(look)
+        self._classify()
+        self._scan(report)
 
     def _sampled_rows(self) -> np.ndarray:
         """Returns a few rows with a field, evenly spread from the first to the last."""
@@ -166,13 +166,14 @@ class Survey:
         """Returns the modulus of a field or a spectrum at each point, over all its components."""
         return np.abs(u) if u.ndim == len(self.grid.shape) else np.linalg.norm(u, axis=0)
 
-    def _read_as(self) -> None:
-        """Decides whether the data is complex, real, or a modulus, and how it was rounded.
+    def _classify(self) -> None:
+        """Decide whether the data is complex, real, or a modulus, and how it was rounded.
 
-        Values that are never negative are |u|² or |u|, whichever conserves the norm better.
+        Values that are never negative are |u|² or |u|, whichever conserves the norm better. Spectra
+        are taken on `spectral_grid`, which mirrors a field that jumps across its ends.
         """
         self.is_real = self.is_positive = True
-        sums, self.wave_grid = [], self.grid
+        sums, self.spectral_grid = [], self.grid
         for row in self._sampled_rows():
             u = self.field(row)
             self.is_real &= not u.imag.any()
@@ -184,12 +185,13 @@ class Survey:
                 and self.grid.boundary == "periodic"
                 and _has_seam(u, self.grid.dims)
             ):
-                self.wave_grid = replace(self.grid, boundary="neumann")
+                self.spectral_grid = replace(self.grid, boundary="neumann")
         of_sums, of_squares = np.ptp(sums, axis=0) / np.max(sums, axis=0)
         self.is_intensity = self.is_positive and of_sums <= of_squares
 
     def _row(self, row: int, u: np.ndarray) -> tuple[Any, ...]:
-        grid, intensity = self.wave_grid, np.abs(u) ** (1 if self.is_intensity else 2)
+        """Return what `_scan` keeps of one snapshot, and update the highest spectrum so far."""
+        grid, intensity = self.spectral_grid, np.abs(u) ** (1 if self.is_intensity else 2)
         spectrum = grid.spectrum(intensity if self.is_positive else u)  # |u| has kinks
         if self.data.components > 1:
             spectrum, intensity = self.modulus(spectrum), intensity.sum(axis=0)
@@ -200,25 +202,25 @@ class Survey:
         power, others = spectrum**2, (tuple(np.delete(grid.dims, dim)) for dim in grid.dims)
         return (
             self.bins.largest(spectrum),
-            np.bincount(self._bin_of_wave, power.ravel()),
+            np.bincount(self._bin_of_mode, power.ravel()),
             _pooled(self.last_level, _PIXELS, np.maximum),
             _pooled(np.fft.fftshift(power.sum(grid.dims[1:])), _CELLS, np.add),
             intensity.sum(),
             *(_pooled(intensity.sum(rest), _CELLS, np.add) for rest in others),
         )
 
-    def _scan(self, look: Callable[[str], None]) -> None:
+    def _scan(self, report: Callable[[str], None]) -> None:
         """Reads each row, and keeps its pooled spectra, its norm and its density along each axis.
 
         `spectra` and `powers` hold the largest modulus and the summed power in each bin of |k|.
-        `waves` holds the power against the wavenumber along x.
+        `power_by_kx` holds the power against the wavenumber along x.
         """
-        self.bins, rows = Bins(self.wave_grid, _BINS), []
-        self._bin_of_wave = self.bins.of_mode.ravel()
-        self.bin_sizes = np.bincount(self._bin_of_wave)
+        self.bins, rows = Bins(self.spectral_grid, _BINS), []
+        self._bin_of_mode = self.bins.of_mode.ravel()
+        self.bin_sizes = np.bincount(self._bin_of_mode)
         for row in range(self.t.size):
-            look(f"reading snapshot {row + 1} of {self.t.size}")
+            report(f"reading snapshot {row + 1} of {self.t.size}")
             rows.append(self._row(row, self.field(row)))
-        self.spectra, self.powers, self.picture, self.waves, self.norms, *self.densities = map(
-            np.array, zip(*rows, strict=True)
+        self.spectra, self.powers, self.picture, self.power_by_kx, self.norms, *self.densities = (
+            map(np.array, zip(*rows, strict=True))
         )

@@ -15,6 +15,7 @@ from nisweep.inputs.text import decode, read_bytes
 
 
 def _is_axis(column: np.ndarray) -> bool:
+    """Return whether a column repeats its values, as a time or a position does."""
     return not column.imag.any() and 2 * np.unique(column).size <= column.size
 
 
@@ -59,6 +60,7 @@ def _pivoted(table: Table, chosen: str | None) -> dict[str, Array]:
 
 
 def _text(path: Path, chosen: str | None) -> dict[str, Array]:
+    """Return the arrays of a text file, with a row for each snapshot or for each value."""
     table = read_table(decode(read_bytes(path, limits.SNAPSHOT_TEXT_BYTES)), finite=False)
     values = table.values if table.values.imag.any() else table.values.real
     if values.shape[1] < 3:

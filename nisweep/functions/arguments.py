@@ -23,7 +23,7 @@ class Argument(NamedTuple):
     token: str
 
 
-def is_whole(given: Any) -> bool:
+def is_verbatim(given: Any) -> bool:
     """Return whether a key's value has the form `{value: ...}`, which is passed on as it is."""
     return isinstance(given, Mapping) and list(given) == ["value"]
 
@@ -31,7 +31,9 @@ def is_whole(given: Any) -> bool:
 def is_swept(given: Any) -> bool:
     """Return whether a key's value is a list, an array or a range."""
     is_sequence = isinstance(given, Mapping | list | tuple | range)
-    return not is_whole(given) and (is_sequence or (hasattr(given, "__array__") and is_axis(given)))
+    return not is_verbatim(given) and (
+        is_sequence or (hasattr(given, "__array__") and is_axis(given))
+    )
 
 
 def text_of(value: Any) -> str:
@@ -49,7 +51,7 @@ def as_recorded(value: Any) -> Any:
 
 def single(given: Any, objects: Objects) -> Argument:
     """Return the argument of one value. A number of numpy's becomes Python's own."""
-    value = given["value"] if is_whole(given) else given
+    value = given["value"] if is_verbatim(given) else given
     if isinstance(value, np.generic) and type(value.item()) in SIMPLE:
         value = value.item()
     if type(value) in SIMPLE:
@@ -85,7 +87,7 @@ def _listed(given: Any, objects: Objects) -> list[Argument]:
     listed_values([item if is_search(item) else None for item in given])  # raises if it is no axis
     arguments = []
     for item in given:
-        is_range = isinstance(item, Mapping) and not is_whole(item)
+        is_range = isinstance(item, Mapping) and not is_verbatim(item)
         arguments += _of_range(item) if is_range else [single(item, objects)]
     return arguments
 

@@ -7,13 +7,14 @@ from typing import Any
 
 
 class Channel:
-    """One end of a socket. It spares what a Connection sets up anew for each wait and message."""
+    """One end of a socket. It sets up polling once, where a Connection does so for each wait."""
 
     def __init__(self, connection: Connection) -> None:
         self._connection, self._poll = connection, select.poll()
         self._poll.register(connection, select.POLLIN)
 
     def send(self, message: Any) -> None:
+        """Send any value that can be pickled."""
         self._connection.send_bytes(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
 
     def has_message(self, within_seconds: float) -> bool:

@@ -58,6 +58,7 @@ def _explained(error: BaseException) -> str:
 
 
 def _called(function: Callable[..., Any], code: loading.Code, arguments: dict[str, Any]) -> Any:
+    """Call the function with these arguments, and return its result as named arrays."""
     # Each call unpickles its own objects, so that a function may change them.
     for name, value in arguments.items():
         if isinstance(value, loading.Packed):
@@ -66,6 +67,7 @@ def _called(function: Callable[..., Any], code: loading.Code, arguments: dict[st
 
 
 def _serve(channel: Channel, scratch: Path) -> None:
+    """Receive the code, and answer requests until none has come for a while."""
     code = channel.receive()
     loading.enter(code)
     function = cache(partial(loading.load, code, scratch))

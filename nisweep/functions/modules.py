@@ -199,6 +199,7 @@ class ShippedModules:
         self.modules, self.scratch = modules, scratch
 
     def find_spec(self, name: str, *_: Any, **__: Any) -> ModuleSpec | None:
+        """Return how to import a shipped module or its package, or None for any other name."""
         module = self.modules.get(name)
         if module is None or module.file is None:
             if not any(shipped.startswith(f"{name}.") for shipped in self.modules):

@@ -1,4 +1,4 @@
-"""Calling a user's function in a child process, so that a crash or a leak costs only one call.
+"""Calls a user's function in a child process, so that a crash or a leak costs only one call.
 
 Each thread keeps its children from call to call, since imports and compilation take long.
 """
@@ -28,7 +28,7 @@ from nisweep.functions.loading import Code
 from nisweep.machine import ONE_THREAD, available_cores, machine_memory
 
 IDLE_SECONDS = 60  # after which a child ends by itself, and so frees a cluster that lives on
-_LOOK_SECONDS = 0.1
+_POLL_SECONDS = 0.1
 _MOST_CHILDREN = 4  # of one thread
 _MOST_MEMORY = 0.9  # of the machine's, for one call
 _LEAK = 0.1  # of a core's memory: a child that has grown by more since its first call is replaced
@@ -91,7 +91,7 @@ class _Child:
         self.close = weakref.finalize(self, _end, self.process, scratch, self.crash_report)
         self.unsent: Code | None = code
         self.first_size: int | None = None  # in bytes, after its first answer
-        self.last_used = self.last_weighed = time.monotonic()
+        self.last_used = self.last_measured = time.monotonic()
 
     def _size(self) -> int:
         with suppress(psutil.Error):
@@ -103,13 +103,14 @@ class _Child:
         now = time.monotonic()
         if not self.close.alive or now - self.last_used > IDLE_SECONDS / 2:
             return False
-        if now - self.last_weighed < _LOOK_SECONDS:
+        if now - self.last_measured < _POLL_SECONDS:
             return True
-        self.last_weighed = now
+        self.last_measured = now
         allowed = min(_LEAK * _memory() / available_cores(), _LEAK_BYTES)
         return self.process.poll() is None and self._size() - (self.first_size or 0) < allowed
 
     def _death(self) -> Failure:
+        """Return the failure that says how the process ended."""
         with suppress(psutil.TimeoutExpired):
             self.process.wait(1)
         status = self.process.returncode
@@ -137,7 +138,7 @@ class _Child:
             self.channel.send(request)
             # The socket may outlive the process, in others that the function started.
             while not failure:
-                if self.channel.has_message(_LOOK_SECONDS):
+                if self.channel.has_message(_POLL_SECONDS):
                     return self.channel.receive()
                 if self.process.poll() is not None:
                     break

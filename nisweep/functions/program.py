@@ -188,6 +188,7 @@ def _digest_of(own: Mapping[str, Module]) -> list[tuple[str, str]]:
 
 
 def _of_callable(function: Any, title: str) -> Program:
+    """Return the program of a function that is in this process's memory."""
     digester = Digester()
     identity, _ = _packed(function, digester)
     own = modules.own_modules(digester.modules)
@@ -225,6 +226,7 @@ def _is_this_script(file: Path) -> bool:
 
 
 def _named(given: str, folder: Path) -> Program:
+    """Return the program of FILE.py:NAME or MODULE:NAME."""
     place, _, name = (part.strip() for part in given.rpartition(":"))
     if not place or not all(map(str.isidentifier, name.split("."))):
         raise InputError(f"{_EXPECTED}, not '{given}'")

@@ -21,7 +21,7 @@ from nisweep.pipeline.places import REPORT_TEMPLATE
 from nisweep.sweep.definition import Sweep, load
 
 _OTHER_TARGETS = ("all", "claims", "report", "user_sweeps")
-_USERS_CODE = ["pipeline/user.py", "sweep/names.py", "sweep/speeds.py"]
+_USERS_CODE = ["pipeline/user.py", "sweep/user_names.py", "sweep/speeds.py"]
 _SHARED_CODE = (
     "paper/stored.py",
     "paper/panels.py",

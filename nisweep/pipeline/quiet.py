@@ -22,7 +22,7 @@ _WORTH_SAYING = re.compile(
 _STEPS = re.compile(r"(\d+) of (\d+) steps \(")
 _FAILED_LOG = re.compile(r"^\s+log: (.+?)(?:, .*)? \(check log file", re.MULTILINE)
 _LAST_LINES = 25
-_LOOK_SECONDS = 0.3
+_POLL_SECONDS = 0.3
 
 
 def _summary(reports: Path, steps: tuple[int, int], started: float) -> tuple[float, str]:
@@ -52,7 +52,7 @@ def _watch(output: Path, reports: Path, terminal: TextIO, over: threading.Event)
     ):
         is_over, rest = False, ""
         while not is_over:
-            is_over = over.wait(_LOOK_SECONDS)
+            is_over = over.wait(_POLL_SECONDS)
             *lines, rest = (rest + said.read()).split("\n")
             for line in lines:
                 if found := _STEPS.match(line):

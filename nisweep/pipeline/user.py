@@ -9,9 +9,9 @@ import xarray as xr
 
 from nisweep.measure import reductions
 from nisweep.pipeline.csv_file import write_csv
-from nisweep.sweep.names import free_name, quantities_of, reduced
 from nisweep.sweep.speeds import speeds_used
 from nisweep.sweep.store import Store
+from nisweep.sweep.user_names import free_name, quantities_of, reduced
 from nisweep.sweep.zarr2 import write_groups
 
 Reduction = Callable[[xr.Dataset], xr.Dataset]

@@ -9,7 +9,7 @@ import xarray as xr
 
 from nisweep.errors import InputError
 from nisweep.plots.selection import Selection
-from nisweep.sweep.names import quantities_of
+from nisweep.sweep.user_names import quantities_of
 
 
 class State(IntEnum):

@@ -14,9 +14,9 @@ import xarray as xr
 from nisweep.errors import InputError, blaming, suggestion
 from nisweep.inputs import formula
 from nisweep.plots.scales import evenly_chosen, is_numeric, setting, value_text
-from nisweep.sweep.names import free_name, quantities_of
 from nisweep.sweep.speeds import ASKED, on_speeds_used
 from nisweep.sweep.store import Store
+from nisweep.sweep.user_names import free_name, quantities_of
 from nisweep.tasks.variables import INDEX_OF
 from nisweep.wording import listed
 

@@ -17,7 +17,7 @@ from nisweep.plots.quantity import quantity
 from nisweep.plots.scales import Scale
 from nisweep.plots.selection import Selection
 from nisweep.plots.style import COLOURS, WIDTH
-from nisweep.sweep.names import free_name, reduced
+from nisweep.sweep.user_names import free_name, reduced
 
 STEPS = ("C", "dt")
 # Where seeds disagree, the one listed last is shown.

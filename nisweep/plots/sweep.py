@@ -19,7 +19,7 @@ from nisweep.plots.scales import plain
 from nisweep.plots.selection import Request, Selection
 from nisweep.plots.stability import STEPS, accuracy_blocks, stability_blocks
 from nisweep.plots.style import drawing
-from nisweep.sweep.names import free_name, quantities_of, reduced
+from nisweep.sweep.user_names import free_name, quantities_of, reduced
 from nisweep.wording import number
 
 _LINE_HEIGHT = 0.2  # inches

@@ -53,6 +53,7 @@ class Batch:
 
     @property
     def seconds(self) -> float:
+        """The modelled time of all its points."""
         return sum(cost.seconds for cost in self.costs.values())
 
     @property
@@ -61,6 +62,7 @@ class Batch:
 
     @property
     def priority(self) -> float:
+        """Its place in Dask's queue: those of a search come first, and then the longest."""
         return self.seconds + (1e6 if self.urgent else 0)
 
     @cached_property
@@ -70,6 +72,7 @@ class Batch:
 
     @property
     def peak_bytes(self) -> int:
+        """The modelled memory of its largest point."""
         return max(cost.memory for cost in self.costs.values())
 
     def on(self, cores: int) -> "Batch":
@@ -143,7 +146,7 @@ def written_parts(batch: Batch) -> list[Entries]:
 
 
 def _may_be_long(batch: Batch, key: str) -> bool:
-    """Return whether a point may need a checkpoint. The others are spared the look at the disk."""
+    """Return whether a point may need a checkpoint. For the others the disk is not read."""
     return batch.costs[key].seconds > min(batch.effort.checkpoint, _LONGEST) / 20
 
 
@@ -161,6 +164,7 @@ def attempt(batch: Batch, key: str, shared: bool) -> Outcome:
 
 
 def _written(batch: Batch, part: parts.Part, shared: bool) -> Part:
+    """Write a part into the store if that is possible, and otherwise return its bytes too."""
     with suppress(OSError):  # a read-only view; if the disk is full, the client finds that too
         if shared:
             parts.write_atomically(path := batch.folder / part.name, part)
@@ -203,7 +207,7 @@ def _compute_some(batch: Batch, keys: list[str], shared: bool) -> list[dict[str,
 def run_batch(batch: Batch) -> list[Part]:
     """Compute and store a batch's points, and return the entries of its parts.
 
-    If they take more time or memory than a batch should, the rest are left to be shared out anew.
+    If they take more time or memory than a batch should, the rest are left to be scheduled anew.
     Dask repeats a task whose worker died, so this first looks for its own earlier parts.
     """
     if batch.build != build_id():

@@ -195,12 +195,9 @@ class Cluster:
 
         Only of its own local cluster does a sweep know that no one else wants the cores.
         """
-        is_alone = self.is_local and not self._shared
-        return (
-            max(1, int(min(self.cores, available_cores()) // min(at_once, self.workers)))
-            if is_alone
-            else 1
-        )
+        if not self.is_local or self._shared:
+            return 1
+        return max(1, int(min(self.cores, available_cores()) // min(at_once, self.workers)))
 
     def _check_builds(self, client: "Client") -> None:
         """Raise InputError unless every worker has the same nisweep as this process."""
@@ -225,8 +222,8 @@ class Cluster:
         """
         from nisweep.sweep.batch import sees_store
 
-        is_workflow_s = self._shared and not self.settings.is_external
-        if self.is_local or is_workflow_s or store.token in self._checked:
+        is_owned_by_workflow = self._shared and not self.settings.is_external
+        if self.is_local or is_owned_by_workflow or store.token in self._checked:
             return
         self._checked.add(store.token)
         seen = self.client().run(sees_store, store.parts, store.token, on_error="ignore")

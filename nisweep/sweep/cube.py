@@ -1,4 +1,4 @@
-"""Laying out stored points as the labelled hypercube that xarray opens, out of core."""
+"""Lays out stored points as the labelled hypercube that xarray opens, out of core."""
 
 import hashlib
 import json
@@ -15,7 +15,7 @@ from typing import IO, Any
 import numpy as np
 
 from nisweep.sweep import parts
-from nisweep.sweep.naming import Names, shown_names
+from nisweep.sweep.output_names import Names, shown_names
 from nisweep.sweep.parts import Entry
 from nisweep.sweep.zarr2 import Writer, blank, chunk_shape
 from nisweep.tasks.task import COORDINATE, FLAG, QUANTITY, Axes, FieldLayout, Label
@@ -122,6 +122,7 @@ class _Spool:
         return block
 
     def write(self, writer: Writer, path: str, label: Label) -> None:
+        """Write the gathered cells as the array at `path`."""
         shape = self.present.shape + self.empty.shape
         chunks = chunk_shape(shape, self.empty.itemsize)
         chunk = np.broadcast_to(blank((), self.empty.dtype), chunks)
@@ -186,6 +187,7 @@ def _open_group(
 
 
 def _words(cells: list[Entry | str], name: str) -> np.ndarray:
+    """Return the status, verdict or cause of each cell."""
     if name == "status":
         words = [cell if isinstance(cell, str) else cell.status for cell in cells]
     else:

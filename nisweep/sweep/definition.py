@@ -42,13 +42,14 @@ class Sweep:
 
     @property
     def array_names(self) -> set[str]:
-        """Those in the store that a name of the user's could be confused with."""
+        """The store's names that differ from one of the user's by no more than their case."""
         users = {name.lower() for name in self.space.users_names}
         arrays = {*self.axes, *self.task.outputs(self.space.first_point), "series"}
         return {name for name in arrays if name.lower() in users}
 
     @property
     def fingerprint(self) -> str:
+        """A digest that changes whenever the sweep's points or their code do."""
         return digest(self.task.name, self.space.identity, self.axes, self.search)
 
 

@@ -1,4 +1,4 @@
-"""Running batches on a Dask client, saying why none finishes, and finding what kills a worker."""
+"""Runs batches on a Dask client, says why none finishes, and finds what kills a worker."""
 
 import asyncio
 import logging
@@ -23,23 +23,26 @@ from nisweep.sweep.store import Store
 from nisweep.tasks.task import failed
 
 Advance = Callable[[Batch], None]
-_LOOK_SECONDS, _REPEAT_SECONDS = 10, 60
-_TEND_SECONDS = 1
+_POLL_SECONDS, _REPEAT_SECONDS = 10, 60
+_TROUBLE_SECONDS = 1
 _NO_ANSWER = "the scheduler, which does not answer"
 _NO_MEMORY = "every worker is paused for lack of memory, and runs nothing that could free any"
 log = logging.getLogger("nisweep")
 
 
 def _workers(dask_scheduler: Any) -> list[tuple[bool, list[str]]]:
-    """For each worker: whether it is paused, and the keys of the tasks that it is running."""
+    """Return for each worker whether it is paused, and the keys of its running tasks."""
     return [
         (worker.status.name == "paused", [str(task.key) for task in worker.executing])
         for worker in dask_scheduler.workers.values()
     ]
 
 
-def _asked(client: Client) -> list[tuple[bool, list[str]]] | None:
-    """None if the scheduler does not answer. Dask itself would wait for ever on a frozen one."""
+def _ask_scheduler(client: Client) -> list[tuple[bool, list[str]]] | None:
+    """Return the state of the workers, or None if the scheduler does not answer.
+
+    Dask itself would wait for ever on a frozen scheduler.
+    """
     answer: SimpleQueue[Any] = SimpleQueue()
 
     def ask() -> None:
@@ -48,13 +51,14 @@ def _asked(client: Client) -> list[tuple[bool, list[str]]] | None:
 
     threading.Thread(target=ask, daemon=True).start()
     try:
-        return list(answer.get(timeout=_LOOK_SECONDS))
+        return list(answer.get(timeout=_POLL_SECONDS))
     except Empty:
         return None
 
 
 def _waiting_for(client: Client, running: dict[Future, Work]) -> str:
-    if (workers := _asked(client)) is None:
+    """Return, in words, why no batch has finished."""
+    if (workers := _ask_scheduler(client)) is None:
         return _NO_ANSWER
     busy = {key for _, keys in workers for key in keys}
     if ours := [batch for future, (batch, _) in running.items() if future.key in busy]:
@@ -70,6 +74,7 @@ def _waiting_for(client: Client, running: dict[Future, Work]) -> str:
 
 
 def _fail(work: list[Work], cause: str, advance: Advance) -> None:
+    """Store every point of these batches as failed, for this cause."""
     for batch, store in work:
         part = batch.part(dict.fromkeys(batch.points, failed(cause)), "-failed")
         store.add(part.name, part.as_bytes())
@@ -77,7 +82,10 @@ def _fail(work: list[Work], cause: str, advance: Advance) -> None:
 
 
 def _fetch(future: Future, finished: SimpleQueue[tuple[Future, Fetch[Any]]]) -> None:
-    """In the background, since a result that is lost with its worker has to be computed again."""
+    """Fetch a future's result in the background, and then put it on the queue `finished`.
+
+    Fetching may take long, since a result that is lost with its worker is computed again.
+    """
 
     async def result() -> Any:
         return await future
@@ -100,43 +108,41 @@ def _collect(fetch: Fetch[Any], store: Store) -> list[str]:
         raise SweepError(f"a worker cannot load this nisweep: {error}") from None
 
 
-def _shares(running: dict[Future, Work]) -> dict[str, float]:
+def _fractions_done(running: dict[Future, Work]) -> dict[str, float]:
+    """Return how far each point with a checkpoint has come, by its key."""
     folders = {batch.checkpoints for batch, _ in running.values()}
     return {key: s for folder in folders for key, s in checkpoints.fractions_done(folder).items()}
 
 
 class _Dispatcher:
-    """At most `at_once` batches are with the scheduler."""
+    """Submits batches, at most `at_once` at a time, and stores their results."""
 
     def __init__(self, cluster: Cluster, at_once: float, shown: Progress) -> None:
-        self.cluster, self.client, self.at_once, self.shown = (
-            cluster,
-            cluster.client(),
-            at_once,
-            shown,
-        )
-        self.trouble, self.tended = "", time.monotonic()
+        self.cluster, self.client = cluster, cluster.client()
+        self.at_once, self.shown = at_once, shown
+        self.trouble, self.trouble_checked = "", time.monotonic()
         self.running: dict[Future, Work] = {}
-        self.reason, self.said = "", time.monotonic()
+        self.reason, self.last_reported = "", time.monotonic()
 
     def advance(self, batch: Batch) -> None:
         self.shown.advance(len(batch.points), batch.seconds)
 
-    def _tend(self) -> None:
-        if time.monotonic() - self.tended > _TEND_SECONDS:
-            before, self.trouble, self.tended = (
-                self.trouble,
-                self.cluster.trouble(),
-                time.monotonic(),
-            )
+    def _report_trouble(self) -> None:
+        """Warn of any new trouble with the cluster, or raise if it has given up."""
+        if time.monotonic() - self.trouble_checked > _TROUBLE_SECONDS:
+            before, self.trouble = self.trouble, self.cluster.trouble()
+            self.trouble_checked = time.monotonic()
             if self.trouble not in (before, ""):
                 log.warning("%s", self.trouble)
 
-    def _look(self) -> None:
-        """While nothing finishes."""
-        shares, batches = _shares(self.running), [batch for batch, _ in self.running.values()]
+    def _report_waiting(self) -> None:
+        """Show progress and the reason while nothing finishes, and give up if it is hopeless."""
+        fractions, batches = (
+            _fractions_done(self.running),
+            [batch for batch, _ in self.running.values()],
+        )
         self.shown.under_way(
-            [(shares[k], b.seconds) for b in batches for k in b.points if k in shares]
+            [(fractions[k], b.seconds) for b in batches for k in b.points if k in fractions]
         )
         before, reason = self.reason, _waiting_for(self.client, self.running)
         self.reason = reason
@@ -148,9 +154,9 @@ class _Dispatcher:
             _fail(_unfinished(list(self.running.values()), self.advance), reason, self.advance)
             return self._release()
         is_news = reason != before and not reason[0].isdigit() and "busy" not in reason
-        if is_news or time.monotonic() - self.said > _REPEAT_SECONDS:
+        if is_news or time.monotonic() - self.last_reported > _REPEAT_SECONDS:
             log.warning("%s", reason if reason == _NO_MEMORY else f"waiting for {reason}")
-            self.said = time.monotonic()
+            self.last_reported = time.monotonic()
 
     def _release(self) -> None:
         while self.running:
@@ -169,11 +175,11 @@ class _Dispatcher:
                     future = self.client.submit(run_batch, batch, key=key, priority=batch.priority)
                     self.running[future] = item
                     _fetch(future, finished)
-                self._tend()
+                self._report_trouble()
                 try:
-                    future, fetch = finished.get(timeout=_LOOK_SECONDS)
+                    future, fetch = finished.get(timeout=_POLL_SECONDS)
                 except Empty:
-                    self._look()
+                    self._report_waiting()
                     continue
                 if future in self.running:
                     item = self.running[future]
@@ -187,7 +193,7 @@ class _Dispatcher:
     def _finish(self, future: Future, fetch: Fetch[Any]) -> list[Work] | None:
         """Take a batch's results, and return the work that it left, or None if its worker died."""
         batch, store = self.running.pop(future)
-        self.reason, self.said = "", time.monotonic()
+        self.reason, self.last_reported = "", time.monotonic()
         try:
             done = _collect(fetch, store)
         except KilledWorker:
@@ -199,7 +205,7 @@ class _Dispatcher:
 
 
 def _unfinished(work: list[Work], advance: Advance) -> list[Work]:
-    """Each point that a batch did not store, as a batch of its own."""
+    """Return each point that a batch did not store, as a batch of its own."""
     singles = []
     for batch, store in work:
         stored = {key: entry for part in written_parts(batch) for key, entry in part.items()}
@@ -212,24 +218,26 @@ def _unfinished(work: list[Work], advance: Advance) -> list[Work]:
     return singles
 
 
-def _saved(work: list[Work]) -> list[list[int]]:
+def _checkpoint_states(work: list[Work]) -> list[list[int]]:
+    """Return what identifies each point's checkpoint, to tell whether it has advanced."""
     return [
         checkpoints.content(batch.checkpoints, key) for batch, _ in work for key in batch.points
     ]
 
 
 def dispatch(cluster: Cluster, work: list[Work], at_once: float, shown: Progress) -> None:
-    """Dask blames every task on a dying worker, so a point fails only if it kills one alone.
+    """Run batches on the cluster, at most `at_once` at a time, and store their results.
 
-    Points that get further each time are only outlasting their batch jobs.
+    Dask blames every task on a dying worker, so a point fails only if it kills one alone. Points
+    that get further each time are only outlasting their batch jobs, and are tried again.
     """
     dispatcher = _Dispatcher(cluster, at_once, shown)
     suspects, before = _unfinished(dispatcher.run(work), dispatcher.advance), None
-    while suspects and before != (before := _saved(suspects)):
+    while suspects and before != (before := _checkpoint_states(suspects)):
         suspects = dispatcher.run(suspects)
     for suspect in suspects:
         killed, before = [suspect], None
-        while killed and before != (before := _saved(killed)):
+        while killed and before != (before := _checkpoint_states(killed)):
             killed = dispatcher.run(killed)
         cause = "its worker died each time that it ran; it may need more memory"
         _fail(killed, cause, dispatcher.advance)

@@ -1,4 +1,4 @@
-"""Computing short points on threads of this process, until a cluster would pay and has started.
+"""Computes short points on threads of this process, until a cluster would pay and has started.
 
 Starting a cluster takes seconds, which is longer than many a sweep. The compiled steps release
 Python's lock, so threads serve nearly as well as worker processes do for so long.
@@ -20,7 +20,7 @@ from nisweep.tasks.task import Outcome
 
 _SHORT_SECONDS, _SMALL_BYTES = 2, 2**27  # a point that is expected to need more goes to a worker
 _WORTH_A_CLUSTER = 6  # seconds of work left for each core
-_LOOK_SECONDS = 0.05
+_POLL_SECONDS = 0.05
 
 
 class _Abandoned(BaseException):
@@ -94,13 +94,14 @@ class _Collector:
 
 
 def _compute(work: list[Work], cluster: Cluster, shown: Progress) -> list[Work]:
+    """Compute points on threads until all are done or the cluster is ready; return the rest."""
     count = min(cluster.workers, sum(len(batch.points) for batch, _ in work))
     work = [(batch.on(cluster.cores_each(count)), store) for batch, store in work]
     threads, collector = _Threads(work, count), _Collector(work)
     try:
         while not threads.is_over:
             with suppress(Empty):
-                number, key, outcome = threads.finished.get(timeout=_LOOK_SECONDS)
+                number, key, outcome = threads.finished.get(timeout=_POLL_SECONDS)
                 collector.add(number, key, outcome)
                 shown.advance(1, work[number][0].costs[key].seconds)
             if len(collector.done) == shown.points:

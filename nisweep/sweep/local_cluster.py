@@ -25,7 +25,7 @@ from nisweep.machine import machine_memory
 from nisweep.sweep import credentials
 
 _FAILURE = "worker-failure"  # a file that says why a worker could not start
-_LOOK_SECONDS = 0.2
+_POLL_SECONDS = 0.2
 _WORKERLESS_SECONDS = 30
 _MOST_MEMORY = 0.95  # of the machine's, for one worker; the sweep plans for less
 # Dask serves HTTP on every interface unless told otherwise, even with the dashboard off.
@@ -103,13 +103,16 @@ def _run_pool(folder: Path, count: int, supervisor: int, address_pipe: int) -> N
         with suppress(OSError):  # out of memory or processes, perhaps only for now
             while len(workers) < count:
                 workers.add(_fork(lambda: asyncio.run(_work(folder, address))))
-        time.sleep(_LOOK_SECONDS)
+        time.sleep(_POLL_SECONDS)
     for pid in workers:
         os.kill(pid, signal.SIGKILL)
 
 
 class LocalCluster:
-    """Making one forks the pool process, so this process must have no other thread yet."""
+    """A scheduler and its pool of workers on this machine.
+
+    Making one forks the pool process, so this process must have no other thread yet.
+    """
 
     def __init__(self, folder: Path, workers: int) -> None:
         gc.disable()  # collections would only slow the imports, and unshare the forks' memory
@@ -156,7 +159,7 @@ class LocalCluster:
             if present:
                 last_seen = time.monotonic()
             _kill_unfit(joined, present, most_bytes)
-            await asyncio.sleep(_LOOK_SECONDS)
+            await asyncio.sleep(_POLL_SECONDS)
         raise SweepError("every worker died, and none could be started again")
 
 

@@ -43,6 +43,7 @@ class Entry(NamedTuple):
 
 @cache
 def package_versions() -> dict[str, str]:
+    """Return the versions of nisweep and of the packages that can affect a result."""
     packages = ("numpy", "scipy", "numba", "xarray", "zarr", "dask", "distributed")
     return {"nisweep": __version__} | {name: version(name) for name in packages}
 

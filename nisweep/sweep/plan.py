@@ -11,7 +11,7 @@ from nisweep.tasks.task import Axes
 
 @dataclass(frozen=True)
 class Plan:
-    """`points` and `keys` run over the sweep's axes in row-major order."""
+    """A sweep's points and their keys, which run over its axes in row-major order."""
 
     sweep: Sweep
     method: str

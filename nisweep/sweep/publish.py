@@ -1,4 +1,4 @@
-"""Replacing a store's arrays in place, by nothing more than renaming and deleting single files.
+"""Replaces a store's arrays in place, by nothing more than renaming and deleting single files.
 
 The folder itself never moves, and `.nisweep/cube.json` lists the files that are nisweep's to
 replace. While they change, the store has no `.zgroup`, so no reader can open it.
@@ -21,10 +21,11 @@ import numpy as np
 from nisweep.sweep.parts import write_atomically
 from nisweep.sweep.zarr2 import Writer
 
-_ENTRANCES = (".zgroup", ".zmetadata")
+_ENTRANCES = (".zgroup", ".zmetadata")  # the files by which a reader opens a store
 
 
 def read_json(path: Path) -> dict[str, Any]:
+    """Return the mapping in a JSON file, which is empty if the file is missing or damaged."""
     try:
         content = json.loads(path.read_bytes())
     except (FileNotFoundError, NotADirectoryError, ValueError):
@@ -33,7 +34,10 @@ def read_json(path: Path) -> dict[str, Any]:
 
 
 def _own_files(store: Path, manifest: dict[str, Any]) -> list[str]:
-    """The first release listed only the top-level entries, each with all that it holds."""
+    """Return the files in a store that nisweep wrote, and so may replace.
+
+    The first release listed only the top-level entries, each with all that it holds.
+    """
     below = (file for entry in manifest.get("entries", []) for file in (store / entry).rglob("*"))
     zarr = (f for f in below if f.name.startswith(".z") or f.name.replace(".", "").isdigit())
     names = {*manifest.get("files", []), *(file.relative_to(store).as_posix() for file in zarr)}
@@ -43,7 +47,7 @@ def _own_files(store: Path, manifest: dict[str, Any]) -> list[str]:
 
 
 def damaged(store: Path, within: str = "") -> str | None:
-    """The first published file that is missing or changed, of those that match a pattern."""
+    """Return the first published file that is missing or changed, of those matching `within`."""
     sums = read_json(store / ".nisweep" / "cube.json").get("sums")
     for name, expected in sums.items() if isinstance(sums, dict) else ():
         with suppress(OSError):
@@ -54,12 +58,13 @@ def damaged(store: Path, within: str = "") -> str | None:
 
 
 def is_current(store: Path, layout: str) -> bool:
+    """Return whether the store's arrays are whole, and are those with the digest `layout`."""
     manifest = read_json(store / ".nisweep" / "cube.json")
     return manifest.get("layout") == layout and "sums" in manifest and not damaged(store)
 
 
 def _chunk_bytes(store: Path, manifest: dict[str, Any]) -> dict[str, list[int]]:
-    """Of each array, in the publications so far. Earlier releases recorded none."""
+    """Return the chunk sizes that each array has had. Earlier releases recorded none."""
     with suppress(KeyError, TypeError, ValueError, AttributeError):  # the record may be damaged
         if "chunks" in manifest:
             return {name: list(map(int, sizes)) for name, sizes in manifest["chunks"].items()}
@@ -72,7 +77,10 @@ def _chunk_bytes(store: Path, manifest: dict[str, Any]) -> dict[str, list[int]]:
 
 
 def publish(store: Path, layout: str, write: Callable[[Writer], None]) -> None:
-    """`write` fills a staging folder first, so that a full disk leaves the old arrays whole."""
+    """Replace the store's arrays by those that `write` makes, and record their digest `layout`.
+
+    `write` fills a staging folder first, so that a full disk leaves the old arrays whole.
+    """
     private = store / ".nisweep"
     staging, sizes, sums = private / "staging", {}, {}
     manifest = read_json(private / "cube.json")

@@ -1,4 +1,4 @@
-"""Running sweeps: lock the stores, compute what is missing, publish the cubes."""
+"""Runs sweeps: locks the stores, computes what is missing, and publishes the arrays."""
 
 import logging
 import os
@@ -45,6 +45,7 @@ def _dispatch(work: list[Work], cluster: Cluster, shown: Progress) -> None:
 
 
 def _compute(wanted: dict[Job, dict[str, Any]], cluster: Cluster, show: bool) -> None:
+    """Compute each job's wanted points, in this process or on the cluster."""
     threads, work = cluster.workers if cluster.is_local else cluster.threads(), []
     for job, points in wanted.items():
         job.attempted |= set(points)
@@ -108,7 +109,7 @@ def run(
     workflow's config file or its entry `cluster`. With none of these, the current Dask client is
     used if there is one, and otherwise every core.
 
-    Each worker gives a large grid `threads` cores; by default, a local cluster shares out those
+    Each worker gives a large grid `threads` cores; by default, a local cluster hands out those
     that are spare. A long point is saved every `checkpoint` seconds, and goes on from there.
 
     Failed points are NaN, with a warning; see `status` and `cause`. The numbers of points

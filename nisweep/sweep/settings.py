@@ -36,7 +36,7 @@ class Jobqueue(BaseModel):
 
 
 class ClusterSettings(BaseModel):
-    """Give at most one of these. With none, a local cluster uses every core allowed."""
+    """The choice of a cluster, by at most one of these. With none, every core is used."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 

@@ -30,13 +30,16 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 FORMAT_KEY = "nisweep_store_format"
-_LAYOUT_CODE = ("sweep/cube.py", "sweep/naming.py", "sweep/zarr2.py", "tasks/field_layout.py")
-_NOBODYS = (".nisweep", "lost+found")
+_LAYOUT_CODE = ("sweep/cube.py", "sweep/output_names.py", "sweep/zarr2.py", "tasks/field_layout.py")
+_NOT_FOREIGN = (".nisweep", "lost+found")
 log = logging.getLogger("nisweep")
 
 
 class Versions(list[str]):
-    """A list, since NetCDF has no mappings, in which programs can still look a package up."""
+    """Packages and their versions, as texts that can also be looked up by the package's name.
+
+    It is a list since NetCDF has no mappings.
+    """
 
     def __init__(self, by_name: Any = ()) -> None:
         is_mapping = isinstance(by_name, dict)
@@ -50,6 +53,11 @@ class Versions(list[str]):
 
 
 class Store:
+    """A sweep's folder on the disk. `index` has the entry of each stored point, by its key.
+
+    Making one touches no file: `load_index` reads it, and `writing` locks it for a run.
+    """
+
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.name = str(path)
         self.path = Path(path).resolve()
@@ -76,17 +84,18 @@ class Store:
                 f"{self.name}: the store has format {newer[0]}, newer than the format {FORMAT} "
                 "that this nisweep knows; upgrade nisweep"
             )
-        foreign = any(entry.name not in _NOBODYS for entry in self.path.glob("*"))
+        foreign = any(entry.name not in _NOT_FOREIGN for entry in self.path.glob("*"))
         other_zarr = attrs or (self.path / "zarr.json").exists()
         if foreign and not formats and (other_zarr or not self.parts.is_dir()):
             raise InputError(f"{self.name}: is not a nisweep store, and is left untouched")
 
     @property
     def is_readable(self) -> bool:
+        """Whether the arrays have been published, and are not being replaced."""
         return (self.path / ".zgroup").exists() and (self.path / ".zmetadata").exists()
 
     def dataset(self) -> "xr.Dataset":
-        """The cube's scalars, in memory, so that a later run cannot change them underfoot."""
+        """Return the single numbers of all points, in memory, so no later run can change them."""
         import xarray as xr
 
         self.check()
@@ -104,6 +113,7 @@ class Store:
         raise InputError(f"{self.name}: no nisweep store is there")
 
     def require_whole(self, within: str = "") -> None:
+        """Raise InputError if a published file that matches the pattern `within` is damaged."""
         if file := damaged(self.path, within):
             raise InputError(
                 f"{self.name}: {file} is damaged. No point is lost; run the sweep again to "
@@ -111,7 +121,7 @@ class Store:
             )
 
     def check_names(self, names: set[str]) -> None:
-        """Arrays are folders, which some disks tell apart only by more than the case."""
+        """Warn of arrays whose names differ only in case, or raise if this disk ignores case."""
         alike = sorted(n for n in names if any(n != m and n.lower() == m.lower() for m in names))
         cause = f"{self.name}: the arrays {' and '.join(alike[:2])} differ only in case"
         if alike and (self.private / "WRITER").exists():
@@ -120,15 +130,17 @@ class Store:
             log.warning("%s, so the store cannot be copied to a disk that ignores it", cause)
 
     def load_index(self, verify: bool = False) -> None:
+        """Read which points the parts hold. With `verify`, their checksums are tested too."""
         found = self.parts.iterdir() if self.parts.is_dir() else []
         for path in sorted((p for p in found if p.suffix == ".zip"), key=os.path.getmtime):
             self.note(parts.entries(path.name, path, verify))
 
     def note(self, found: dict[str, Entry]) -> None:
-        """A later failure replaces an earlier one, but nothing replaces a result."""
+        """Add entries to the index. A failure replaces an earlier one, but never a result."""
         self.index |= {key: entry for key, entry in found.items() if not self.has(key)}
 
     def has(self, key: str) -> bool:
+        """Return whether the point with this key is stored, and did not fail."""
         return key in self.index and self.index[key].status == "ok"
 
     def results(self, key: str) -> dict[str, Any]:
@@ -142,6 +154,7 @@ class Store:
         return numbers | {name: getattr(entry, name) for name in WORDS}
 
     def add(self, name: str, content: bytes) -> None:
+        """Write a part's content under this name, and add its points to the index."""
         parts.write_atomically(self.parts / name, content)
         self._numbers.pop(name, None)
         self.note(parts.entries(name, content))
@@ -189,7 +202,7 @@ class Store:
             lock.close()
 
     def request(self) -> dict[str, Any]:
-        """The last sweep asked for: its axes and each point's key, null where skipped."""
+        """Return the last sweep asked for: its axes and each point's key, None where skipped."""
         found = read_json(self.private / "request.json")
         with suppress(KeyError, TypeError, AttributeError):  # it may be damaged
             if math.prod(map(len, found["axes"].values())) == len(found["keys"]):
@@ -217,7 +230,7 @@ class Store:
         parts.write_atomically(self.private / "request.json", json.dumps(request).encode())
 
     def _versions(self, cells: list[Entry | str]) -> dict[str, str]:
-        """Every version of each package that computed one of the points."""
+        """Return every version of each package that computed one of the points."""
         used = {cell.part: cell.versions for cell in cells if isinstance(cell, Entry)}
         file = self.private / "first-versions.json"
         if not file.exists() and not all(entry.versions for entry in self.index.values()):

@@ -1,4 +1,4 @@
-"""Starting, asking and stopping the cluster supervisor, the process that runs nisweep's cluster.
+"""Starts, queries and stops the cluster supervisor, the process that runs nisweep's cluster.
 
 A process of its own spares users' scripts the `__main__` guard that worker processes need, lets
 the jobs of one workflow share a cluster, and stops the workers even after `kill -9` of the owner.

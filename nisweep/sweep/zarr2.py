@@ -35,15 +35,17 @@ def chunk_shape(shape: tuple[int, ...], item_bytes: int) -> tuple[int, ...]:
 
 
 def _chunks(shape: Sequence[int], chunks: Sequence[int]) -> Iterator[tuple[str, Index]]:
-    """Each one's file name and place, in row-major order."""
+    """Yield each chunk's file name and place, in row-major order."""
     for at in product(*(range(-(-n // c)) for n, c in zip(shape, chunks, strict=True))):
         index = tuple(slice(i * c, i * c + c) for i, c in zip(at, chunks, strict=True))
         yield ".".join(map(str, at)) or "0", index
 
 
 class Writer:
-    """Hands each file to `save`. Only a part is `compressed`: xarray cannot copy an array that has
-    a codec of format 2 into format 3, which is its default.
+    """Writes groups and arrays, by handing the name and content of each file to `save`.
+
+    Only a part is `compressed`: xarray cannot copy an array that has a codec of format 2 into
+    format 3, which is its default.
 
     `used` has the sizes of each array's chunks in earlier publications. A new one gets another, so
     that a reader with old metadata fails, and does not put old labels on new numbers.
@@ -64,6 +66,7 @@ class Writer:
         self.save(file, json.dumps(content).encode())
 
     def group(self, path: str, attrs: dict[str, Any]) -> None:
+        """Write a group with these attributes."""
         self._describe(path, ".zgroup", {"zarr_format": 2})
         self._describe(path, ".zattrs", attrs)
 
@@ -76,7 +79,10 @@ class Writer:
         chunk: np.ndarray,
         read: Callable[[Index], np.ndarray],
     ) -> None:
-        """`chunk` has the shape and type of one chunk; `read` is asked for each, in order."""
+        """Write an array a chunk at a time, asking `read` for each in row-major order.
+
+        `chunk` has the shape and the type of one chunk.
+        """
         path, chunks = path.lstrip("/"), [max(1, length) for length in chunk.shape]
         while chunks and chunk.itemsize * prod(chunks) in self.used.get(path, []):
             chunks[int(np.argmax(chunks))] += 1
@@ -99,10 +105,12 @@ class Writer:
             )
 
     def array(self, path: str, dims: Sequence[str], long_name: str, values: Any) -> None:
+        """Write an array that is in memory, as one chunk."""
         values = np.asarray(values)
         self.chunked(path, dims, long_name, values.shape, values, values.__getitem__)
 
     def consolidate(self) -> None:
+        """Write the consolidated metadata of all that has been written. Call this last."""
         content = {"metadata": self.metadata, "zarr_consolidated_format": 1}
         self.save(".zmetadata", json.dumps(content).encode())
 
@@ -145,7 +153,7 @@ def read_blocks(load: Load, path: str) -> Iterator[tuple[tuple[int, ...], np.nda
 
 
 def read_group(store: Path, group: str = "") -> "xr.Dataset":
-    """As `xarray.open_zarr(store, group).load()`, for a store that nisweep wrote."""
+    """Return a group of a store that nisweep wrote, as `xarray.open_zarr(...).load()` would."""
     import xarray as xr
 
     folder = store / group
@@ -159,6 +167,8 @@ def read_group(store: Path, group: str = "") -> "xr.Dataset":
 
 
 def write_groups(datasets: "Mapping[str, xr.Dataset]", store: Path) -> None:
+    """Write each dataset as a group of a new store, under its name."""
+
     def save(name: str, content: bytes) -> None:
         (store / name).parent.mkdir(parents=True, exist_ok=True)
         (store / name).write_bytes(content)

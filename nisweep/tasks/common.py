@@ -1,4 +1,4 @@
-"""What the time-stepping tasks share."""
+"""Sets up a point's scheme and run, for all the tasks that step through time."""
 
 from dataclasses import replace
 from typing import Any
@@ -26,6 +26,7 @@ class Diverged(ArithmeticError):
 
 
 def scheme_of(p: Parameters) -> Scheme:
+    """Return the point's scheme, or raise InputError if its method cannot take its equation."""
     scheme = Scheme(
         background(p), p.time_step, p.dispersion, p.splitting, p.phase_cap or np.inf, p.cutoff or 1
     )
@@ -45,11 +46,12 @@ def scheme_of(p: Parameters) -> Scheme:
 
 
 def snapshot_steps(p: Parameters) -> np.ndarray:
+    """Return the steps nearest to the point's evenly spaced snapshots."""
     return np.rint(np.linspace(0, p.steps, p.snapshots)).astype(np.int64)
 
 
 class Snapshots(Fields):
-    """Keeps the point's `snapshots`."""
+    """An observer that keeps the field at each of the point's `snapshots`."""
 
     def __init__(self, p: Parameters) -> None:
         super().__init__(snapshot_steps(p))
@@ -60,11 +62,13 @@ class Snapshots(Fields):
 
 
 def observed_steps(p: Parameters) -> np.ndarray:
+    """Return the steps at which a stability task measures the field, from first to last."""
     watched = sample_steps(p.steps, p.samples) if p.samples else np.array([0, p.steps])
     return np.union1d(watched, snapshot_steps(p)) if p.task == "simulate" else watched
 
 
 def noisy_field(p: Parameters) -> np.ndarray:
+    """Return the initial field with the point's noise. Raises Diverged if it overflows."""
     state = background(p)
     u = p.noise * state.noise(p.seed) + state.field if p.noise else state.field
     for part in state.parts:
@@ -79,12 +83,16 @@ def plain_run(p: Parameters, u: np.ndarray | None = None, done: int = 0) -> Plai
 
 
 def require_finite(values: np.ndarray | float, t: float) -> None:
+    """Raise Diverged, with the time t, unless all the values are finite."""
     if not np.isfinite(values).all():
         raise Diverged(t)
 
 
 def growth_result(p: Parameters, growth: Growth) -> Result:
-    """Growth on a grid that does not resolve the field is reported, but is no verdict."""
+    """Return the outputs for a measured growth: its rate, its verdict and the resolution.
+
+    Growth on a grid that does not resolve the field is reported, but is no verdict.
+    """
     resolved, tail = resolution(background(p), p.engine, time_allowed(background(p), p.t_end))
     verdict = ("unstable" if growth.unstable else "stable") if resolved else "under-resolved"
     collapse = collapse_time(background(p), p.engine, p.t_end or 0)
@@ -102,6 +110,7 @@ def growth_result(p: Parameters, growth: Growth) -> Result:
 
 
 def no_mode(grid: Grid) -> Result:
+    """Return the outputs that describe an unstable mode, as NaN, for a run that has none."""
     return {
         "envelope": np.broadcast_to(np.nan, grid.shape),
         "peak_position": np.nan,

@@ -14,7 +14,7 @@ def _components(p: Parameters) -> int:
 
 
 def stepping_seconds(p: Parameters) -> float:
-    """Return the time of one run that is looked at `samples` times."""
+    """Return the time of one run that is measured `samples` times."""
     nanoseconds = 45 if p.engine == "numpy" else 1.2 if p.dispersive_step.is_factored else 4
     nanoseconds *= p.integrator.transforms * p.dimensions * _components(p)
     overhead = 30e-6 if p.engine == "numpy" else 1e-7
@@ -26,7 +26,7 @@ def stepping_seconds(p: Parameters) -> float:
 
 
 def phase_seconds(p: Parameters) -> float:
-    """Return the time of a run that is looked at after every step."""
+    """Return the time of a run that is measured after every step."""
     return stepping_seconds(p) + p.steps * p.size * 3e-8
 
 

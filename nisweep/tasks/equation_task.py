@@ -1,4 +1,4 @@
-"""What the tasks on nisweep's own equation share."""
+"""The base class of the tasks on nisweep's own equation: how they check, key and run a point."""
 
 import warnings
 from collections import defaultdict
@@ -31,7 +31,7 @@ _SMALL_BYTES = 2**26
 
 
 def _warn_of_repeated_speeds(points: Sequence[Parameters]) -> None:
-    """Warn if a periodic grid turns different values of S into the same speed."""
+    """Warn if a periodic grid rounds different values of S to the same speed."""
     speeds: dict[tuple[float, float, str], dict[float, float]] = defaultdict(dict)
     for p in points if len({p.S for p in points}) > 1 else ():
         speeds[p.L, p.beta, p.boundary][p.S] = speed_on_grid(p)
@@ -67,7 +67,7 @@ class EquationTask(Task[Parameters]):
 
     @cached_property
     def parameters(self) -> frozenset[str]:
-        """The names of those that can change a result."""
+        """The names of the parameters that can change a result."""
         return frozenset({*self.model.model_fields} - {*OPTIONAL} | {*self.uses})
 
     def variables(self, point: Parameters) -> Mapping[str, Variable]:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from nisweep.errors import InputError, blaming, suggestion
-from nisweep.functions.arguments import is_whole
+from nisweep.functions.arguments import is_verbatim
 from nisweep.functions.loading import Description
 from nisweep.inputs.formula import number
 
@@ -22,11 +22,11 @@ def split(given: Mapping[str, Any], takes: Description) -> tuple[dict[str, Any],
     itself, or if only `refine` would give it a meaning and there is none.
     """
     refine = given.get("refine")
-    factors = refine if isinstance(refine, Mapping) and not is_whole(refine) else {}
+    factors = refine if isinstance(refine, Mapping) and not is_verbatim(refine) else {}
     own = {}
     for key in (key for key in OWN_KEYS if key in given):
         has_no_meaning = key in _NEED_REFINE and not factors and key in takes.keywords
-        if key == "function" or not (is_whole(given[key]) or key in factors or has_no_meaning):
+        if key == "function" or not (is_verbatim(given[key]) or key in factors or has_no_meaning):
             own[key] = given[key]
     for key in own.keys() & {*takes.keywords} - {"function", *takes.required}:
         warnings.warn(

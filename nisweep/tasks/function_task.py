@@ -37,8 +37,8 @@ _COST = Cost(seconds=0.01, memory=0, stored=0)
 
 
 @dataclass(frozen=True)
-class Study:
-    """What all points of a sweep share. `defaults` are the function's own, where none is given."""
+class Setup:
+    """What is common to a sweep's calls. `defaults` are the function's own, if none is given."""
 
     program: Program
     method: str
@@ -50,7 +50,7 @@ class Study:
 class Call:
     """One point: the function's arguments, and the tolerance to which it is refined."""
 
-    study: Study
+    setup: Setup
     arguments: dict[str, Argument]
     tolerance: float | Pairs | None
 
@@ -89,7 +89,10 @@ def _outcome(outputs: Outputs) -> Outcome:
 
 
 class FunctionTask(Task[Call]):
-    """Its method is the function's name with the digest of its code, or with the user's version."""
+    """The task that calls a user's function.
+
+    Its method is the function's name with the digest of its code, or with the user's version.
+    """
 
     name = "function"
     declares_outputs = False
@@ -119,7 +122,7 @@ class FunctionTask(Task[Call]):
             method = f"{program.name}-{program.digest[:12]}"
         else:
             method = f"{program.name}{_VERSION}{version}"
-        study = Study(objects.beside(program), method, defaults, factors)
+        setup = Setup(objects.beside(program), method, defaults, factors)
 
         labels = {name: list(axis) for name, axis in axes.items()}
         tolerance = own.get("tolerance")
@@ -132,7 +135,7 @@ class FunctionTask(Task[Call]):
 
         def point(at: dict[str, Any]) -> Call:
             swept = {name: axis[at[name]] for name, axis in axes.items()}
-            return Call(study, fixed | swept, at["tolerance"] if is_tolerance_swept else tolerance)
+            return Call(setup, fixed | swept, at["tolerance"] if is_tolerance_swept else tolerance)
 
         ordered = {name: labels[name] for name in given if name in labels}
         tokens = {name: [one.token for one in axis.values()] for name, axis in axes.items()}
@@ -148,32 +151,33 @@ class FunctionTask(Task[Call]):
         )
 
     def check(self, points: Sequence[Call]) -> None:
-        """Nothing more is known of a function before it is called."""
+        """Do nothing, since no more is known of a function before it is called."""
 
     def outputs(self, point: Call) -> dict[str, Label]:
         if point.tolerance is None:
             return dict(_WORDS)
-        used = {f"{name}_used": Label(f"{name} that was taken") for name, _ in point.study.factors}
+        used = {f"{name}_used": Label(f"{name} that was taken") for name, _ in point.setup.factors}
         return _WORDS | {"converged": _CONVERGED} | used
 
     def always_stored(self, point: Call) -> tuple[str, ...]:
         return tuple(self.outputs(point))
 
     def key_for_errors(self, point: Call) -> str | None:
-        return None if point.study.factors else "`refine`, as in `refine: {dt: 0.5}`,"
+        return None if point.setup.factors else "`refine`, as in `refine: {dt: 0.5}`,"
 
     def run(self, point: Call, threads: int) -> Outcome:
         def call(settings: dict[str, Any]) -> Outputs:
             request = "call", point.values | settings
-            return ask(point.study.program.code, request, threads)
+            return ask(point.setup.program.code, request, threads)
 
         try:
-            return self._refined(point, call) if point.study.factors else _outcome(call({}))
+            return self._refined(point, call) if point.setup.factors else _outcome(call({}))
         except CallFailed as error:
             return failed(str(error))
 
     def _refined(self, point: Call, call: Any) -> Outcome:
-        factors, known = dict(point.study.factors), point.study.defaults | point.values
+        """Return the outcome of a call with its error bars, refined to any tolerance."""
+        factors, known = dict(point.setup.factors), point.setup.defaults | point.values
         tolerance = dict(point.tolerance) if isinstance(point.tolerance, tuple) else point.tolerance
         found = refined(call, {name: known[name] for name in factors}, factors, tolerance)
         values: dict[str, Any] = {}
@@ -194,13 +198,13 @@ class FunctionTask(Task[Call]):
         return _COST
 
     def record(self, point: Call) -> dict[str, Any]:
-        study = point.study
+        setup = point.setup
         given = {name: arguments.as_recorded(value) for name, value in point.values.items()}
-        refining = {"refine": dict(study.factors), "tolerance": point.tolerance}
-        return {"function": {"name": study.program.title} | refining} | given
+        refining = {"refine": dict(setup.factors), "tolerance": point.tolerance}
+        return {"function": {"name": setup.program.title} | refining} | given
 
     def method(self, point: Call, as_of: str | None = None) -> str:
-        return as_of or point.study.method
+        return as_of or point.setup.method
 
     def why_renewed(self, old: str, new: str) -> str:
         if _VERSION in old or _VERSION in new:
@@ -211,6 +215,6 @@ class FunctionTask(Task[Call]):
         return f"{cause}: it is method {new}, and they are of method {old}"
 
     def key(self, point: Call, method: str) -> str:
-        study, tokens = point.study, {name: one.token for name, one in point.arguments.items()}
-        refining = study.factors, point.tolerance
+        setup, tokens = point.setup, {name: one.token for name, one in point.arguments.items()}
+        refining = setup.factors, point.tolerance
         return digest(self.name, method, sorted(tokens.items()), *refining)

@@ -1,6 +1,6 @@
 """Strang splitting of u_t + 6 u u_x + u_xxx = 0 on the soliton 2 A² sech²(A x), in its own frame.
 
-The nonlinear substep is one step of Runge and Kutta, with a spectral derivative. The growth of a
+The nonlinear substep is one Runge-Kutta step, with a spectral derivative. The growth of a
 disturbance is measured twice: along a run, and by the eigenvalues of the linearised step.
 """
 
@@ -18,7 +18,7 @@ from nisweep.tasks.common import require_finite
 from nisweep.tasks.variables import Result
 from nisweep.theory.differenced import growing
 
-_SHORT = 3  # in units of A: longer waves belong to the soliton, whose shift grows steadily
+_SHORT = 3  # in units of A: lower wavenumbers belong to the soliton, whose shift grows steadily
 _SIZE = 1e-8  # of the disturbance, relative to the soliton
 _LINEAR = 1e5  # growth beyond which the run's own error, which grows alike, is no longer small
 _MOST_POINTS = 2048
@@ -41,20 +41,20 @@ def strang_step(p: Parameters) -> Callable[[np.ndarray], np.ndarray]:
     half = np.exp(0.5j * p.time_step * (k**3 + 4 * p.A**2 * k))
     half *= k < min(k[-1], (p.cutoff or 1) * k[-1] * (1 + 1e-12))
 
-    def slope(waves: np.ndarray, _: float) -> np.ndarray:
-        return -3j * k * fft.rfft(fft.irfft(waves) ** 2)
+    def slope(spectrum: np.ndarray, _: float) -> np.ndarray:
+        return -3j * k * fft.rfft(fft.irfft(spectrum) ** 2)
 
-    return lambda waves: half * runge_kutta(half * waves, slope, 1, 1, p.time_step)
+    return lambda spectrum: half * runge_kutta(half * spectrum, slope, 1, 1, p.time_step)
 
 
 def kdv(p: Parameters) -> Result:
-    """Return the growth of short waves on the soliton, from a run and from the eigenvalues."""
+    """Return the growth of high wavenumbers on the soliton, from a run and from the eigenvalues."""
     check_kdv(p)
     step, k = strang_step(p), 2 * np.pi * fft.rfftfreq(p.N, p.dx)
     soliton, short = 2 * (p.A / np.cosh(p.A * p.grid.x)) ** 2, k > _SHORT * p.A
     modes = growing(lambda u: fft.irfft(step(fft.rfft(u))), soliton)
     spectra = ((exponent, np.abs(fft.fft(vector))) for exponent, vector in modes)
-    numerical = ((e, abs(p.grid.k[np.argmax(waves)])) for e, waves in spectra)
+    numerical = ((e, abs(p.grid.k[np.argmax(spectrum)])) for e, spectrum in spectra)
     exponent, at = next((m for m in numerical if m[1] > _SHORT * p.A), (0j, np.nan))
 
     u, steps, levels = fft.rfft(soliton), sample_steps(p.steps, p.samples), [1.0]

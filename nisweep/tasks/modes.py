@@ -1,4 +1,4 @@
-"""Eigen solves, by whichever theory the parameters name."""
+"""The task `modes`: eigen solves for the unstable modes, by the theory that a point names."""
 
 import numpy as np
 
@@ -59,6 +59,7 @@ def check_theory(p: Parameters) -> None:
 
 
 def _plane_wave(scheme: Scheme) -> Result:
+    """Return the growth of each Fourier mode on a plane wave, by von Neumann's analysis."""
     grid = scheme.background.grid
     growth, k = grid.in_k_order(numerical_growth(scheme)), grid.in_k_order(grid.k_abs)
     return {
@@ -70,6 +71,7 @@ def _plane_wave(scheme: Scheme) -> Result:
 
 
 def _moving(p: Parameters, scheme: Scheme) -> Result:
+    """Return the growth of each pair of Fourier modes on a moving soliton."""
     S = scheme.background.S
     soliton = MovingSoliton(p.A, abs(p.beta), abs(S), p.L, p.dx, (scheme.dt / p.dx) ** 2)
     K0 = soliton.wavenumbers()
@@ -88,6 +90,7 @@ def _moving(p: Parameters, scheme: Scheme) -> Result:
 
 
 def _describe(p: Parameters, scheme: Scheme, found: list[Mode]) -> Result:
+    """Return the eigenvalues and envelopes of some modes, and the shape of the fastest."""
     grid = scheme.background.grid
     eigenvalues = np.full(p.n_modes, complex(np.nan, np.nan))
     envelopes = np.full((p.n_modes, *grid.shape), np.nan)
@@ -97,16 +100,17 @@ def _describe(p: Parameters, scheme: Scheme, found: list[Mode]) -> Result:
     if not found:
         return result | no_mode(grid) | {"overlap": np.nan}
     carrier = (-1) ** np.arange(p.N) if p.theory == "envelope" else 1
-    waves = np.abs(grid.transform(carrier * found[0].field))
+    spectrum = np.abs(grid.transform(carrier * found[0].field))
     return result | {
         **describe_mode(grid, envelopes[0]),
         "growth_rate": eigenvalues[0].real,
-        **describe_spectrum(grid, waves),
-        "overlap": waves.max() / np.linalg.norm(waves),
+        **describe_spectrum(grid, spectrum),
+        "overlap": spectrum.max() / np.linalg.norm(spectrum),
     }
 
 
 def _standing(p: Parameters, scheme: Scheme) -> Result:
+    """Return the thresholds and the fastest modes of a stationary state at rest."""
     background = scheme.background
     steady = require_steady(background)
     result: Result = {

@@ -20,7 +20,7 @@ _MARK = "-observing-"  # in a method's name, before the digest of the functions
 
 @dataclass(frozen=True, eq=False)
 class ObservedFunction:
-    """The function as it was `given`, or the `shipped` program that a sweep makes of it.
+    """A function in `observe`: as it was `given`, or as the program that a sweep `shipped`.
 
     Making one runs no code, so that reading a file or a store does not either.
     """

@@ -1,4 +1,4 @@
-"""What the tasks that study a scheme share: the paper's axes, and one table of outputs."""
+"""The base class of the tasks that study a scheme, with the paper's axes and common outputs."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -29,7 +29,7 @@ class PaperTask(EquationTask):
         return [steps[0], "N", "L", "seed", "S"]
 
     def names_in_store(self, point: Parameters) -> set[str]:
-        """Names that came after the first release count only if the store will hold them."""
+        """Return the store's own names. One newer than the first release counts only if used."""
         names = {*VARIABLES, *INDEX_OF.values(), "mode", "rank", "snapshot", "series"}
         if not point.snapshots:
             names -= {"snapshot", "snapshot_time", "u_history"}

@@ -1,4 +1,7 @@
-"""Growth without a theory: a small disturbance followed along the real trajectory."""
+"""The task `perturb`: the growth of a small disturbance that is followed along the run.
+
+It needs no theory, so it works on any background.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -27,7 +30,7 @@ from nisweep.tasks.resolution import settled_spectrum, time_allowed
 from nisweep.tasks.variables import Result
 
 PULSE_LEVEL = 1e-2  # the disturbance is kept clear of where the pulse's spectrum exceeds this
-HIGHEST_START = 0.75  # of the grid's edge: it has at least the waves beyond
+HIGHEST_START = 0.75  # of the grid's edge: the disturbance has at least the modes beyond
 _SPOILED = 1e-3  # of the spectrum's peak: the run's own error now changes the background
 
 
@@ -68,8 +71,8 @@ class Disturbance(PerturbedPair):
         self.p, self.samples, self.lowest, self.interval = p, samples, lowest, interval
         self.name, self.size, self.shown = name, state.grid.size, -1
         self.mode, self.origin = self.difference, 0.0  # the last that was linear, and its place
-        self.levels = [self._largest_wave(self.mode)[0]]
-        self.own_peak = self._largest_wave(self.u + state.typical if least else self.u)[0]
+        self.levels = [self._strongest_mode(self.mode)[0]]
+        self.own_peak = self._strongest_mode(self.u + state.typical if least else self.u)[0]
         self.is_spoiled = self.is_over = False
         self.own_error = 0.0  # the run's own, in the strongest mode, over its spectrum's peak
 
@@ -88,14 +91,16 @@ class Disturbance(PerturbedPair):
             name=loop.MAIN,
         )
 
-    def _largest_wave(self, u: np.ndarray) -> tuple[float, int]:
-        waves = np.abs(self.grid.transform(u))
-        return float(waves.max()), int(waves.argmax())
+    def _strongest_mode(self, u: np.ndarray) -> tuple[float, int]:
+        """Return the modulus and the flat index of a field's largest Fourier coefficient."""
+        spectrum = np.abs(self.grid.transform(u))
+        return float(spectrum.max()), int(spectrum.argmax())
 
     def _measure(self) -> None:
+        """Record the disturbance's level, and decide whether the run has saturated or may stop."""
         state, t = background(self.p), self.done * self.p.time_step
         require_finite(self.difference, t)
-        height, strongest = self._largest_wave(self.difference)
+        height, strongest = self._strongest_mode(self.difference)
         decay = state.equation.decay(t)
         self.levels.append(self.gain * height / decay)
         gain = self.levels[-1] / self.levels[0]
@@ -108,6 +113,7 @@ class Disturbance(PerturbedPair):
             self.origin = float(Locator(self.grid)(np.abs(self.u) ** 2)) if state.S else 0.0
 
     def advance_toward(self, steps: np.ndarray) -> np.ndarray:
+        """Advance for a bounded time, and return the fields at those `steps` that were reached."""
         most_steps = loop.CALL_POINT_STEPS // (2 * self.size)
         fields, limit = [], self.done + most_steps
         for step in steps:
@@ -128,11 +134,12 @@ class Disturbance(PerturbedPair):
 
     @property
     def t(self) -> np.ndarray:
+        """The times at which the disturbance has been measured."""
         return self.samples[: len(self.levels)] * self.p.time_step
 
     @property
     def amplitude(self) -> np.ndarray:
-        """What the run's own noise, or else round-off, would have grown to."""
+        """The level that the run's noise, or else round-off, would have at each time."""
         return np.array(self.levels) * (self.p.noise or np.finfo(float).eps) * self.grid.size**0.5
 
     def growth(self) -> Growth:
@@ -142,11 +149,14 @@ class Disturbance(PerturbedPair):
         return measure_growth(self.t, gains, gains.size - self.is_spoiled)
 
     def shape(self) -> Result:
-        grid, waves = self.grid, np.abs(self.grid.transform(self.mode))
-        return describe_mode(grid, np.abs(self.mode), self.origin) | describe_spectrum(grid, waves)
+        """Return the position, width and spectrum of the disturbance while it was still linear."""
+        grid, spectrum = self.grid, np.abs(self.grid.transform(self.mode))
+        return describe_mode(grid, np.abs(self.mode), self.origin) | describe_spectrum(
+            grid, spectrum
+        )
 
-    def _is_the_equations(self, growth: Growth) -> bool:
-        """Whether at least half of the growth, in its logarithm, stays at a smaller step."""
+    def _is_physical(self, growth: Growth) -> bool:
+        """Return whether at least half of the growth's logarithm stays at a smaller step."""
         scheme, p = scheme_of(self.p).control(), self.p
         p = p.model_copy(
             update={"C": None, "dt": scheme.dt, "stop_amplification": growth.amplification**0.5}
@@ -163,11 +173,12 @@ class Disturbance(PerturbedPair):
         return control.growth().amplification >= growth.amplification**0.5
 
     def result(self) -> Result:
+        """Finish the run, and return the task's outputs. Physical growth is no instability."""
         growth = self.growth()
         if (
             growth.unstable
             and background(self.p).equation.has_own_growth
-            and self._is_the_equations(growth)
+            and self._is_physical(growth)
         ):
             growth = replace(growth, unstable=False, rate=0.0, error=growth.rate)
         return {

@@ -1,4 +1,4 @@
-"""Time averages of an oscillating pulse (paper, appendix D)."""
+"""The task `phase`: time averages of an oscillating pulse (paper, appendix D)."""
 
 from typing import Any
 
@@ -11,7 +11,10 @@ from nisweep.tasks.variables import Result
 
 
 class _Averages(Observer):
-    """Looks at every step, since the phase jumps where the field passes close to zero."""
+    """Sums the intensity and the change of phase at each point.
+
+    It observes every step, since the phase jumps where the field passes close to zero.
+    """
 
     saved = ("u", "phase", "intensity")
 

@@ -21,7 +21,7 @@ _STEADY_TAIL, _RISING_TAIL = 1e-5, 1e-8
 _CHECK_TIME = 8
 _CHECK_SAMPLES = 16
 _FINE_STEP = 0.02
-_COLLAPSE_LOOKS = 300
+_COLLAPSE_CHECKS = 300
 
 
 class _Spectra(Observer):
@@ -113,7 +113,7 @@ class _CollapseWatch(Observer):
     saved = ("stopped_at",)
 
     def __init__(self, background: Background) -> None:
-        super().__init__(1 + np.arange(_COLLAPSE_LOOKS))
+        super().__init__(1 + np.arange(_COLLAPSE_CHECKS))
         self.background, self.first_peak = background, np.abs(background.field).max() ** 2
 
     def observe(self, steps: np.ndarray, fields: np.ndarray) -> None:

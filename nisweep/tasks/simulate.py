@@ -1,4 +1,4 @@
-"""The paper's experiment: run from a noisy field and watch the spectrum."""
+"""The task `simulate`, which is the paper's experiment: run from noise and watch the spectrum."""
 
 from typing import Any
 
@@ -106,6 +106,7 @@ class _PulseTrack(Observer):
 
 
 def _band(p: Parameters, scheme: Scheme, bins: Bins) -> Band:
+    """Return the band of wavenumbers in which numerical growth is watched, with its noise."""
     own = own_spectrum(scheme, p.engine, max(1, p.steps // 8), "first moments")
     require_finite(own, 0)
     state, short = background(p), bins.lower >= scheme.k_numerical
@@ -117,23 +118,23 @@ def _band(p: Parameters, scheme: Scheme, bins: Bins) -> Band:
 
 
 def _mode(watch: _BandWatch, centre: float) -> Result:
-    """High-pass the last linear field, above where the pulse's own spectrum is stronger."""
+    """Return the unstable mode's shape, from the last linear field less the pulse's spectrum."""
     bins, band, grid = watch.bins, watch.band, watch.bins.grid
     u = watch.latest if watch.last_linear is None else watch.last_linear
     pooled = bins.pool(u)
     bump = band.first + int(np.argmax(band.gains(pooled)))
     lowest = band.first + int(np.argmin(pooled[band.first : bump + 1]))
-    waves = grid.transform(u) * (bins.of_mode >= lowest)
-    strongest = np.argmax(np.abs(waves) * (bins.of_mode == bump))
-    shape = describe_mode(grid, np.abs(grid.inverse(waves)), centre)
+    modes = grid.transform(u) * (bins.of_mode >= lowest)
+    strongest = np.argmax(np.abs(modes) * (bins.of_mode == bump))
+    shape = describe_mode(grid, np.abs(grid.inverse(modes)), centre)
     return (
         shape
-        | describe_spectrum(grid, np.abs(waves))
+        | describe_spectrum(grid, np.abs(modes))
         | {"peak_wavenumber": grid.k_abs.flat[strongest]}
     )
 
 
-def _instability(watch: _BandWatch, track: _PulseTrack, beside: Disturbance | None) -> Result:
+def _instability(watch: _BandWatch, track: _PulseTrack, disturbance: Disturbance | None) -> Result:
     """Return the verdict from the watched band, or from a disturbance where the band is hidden."""
     p, band, t, spectra = watch.p, watch.band, track.t, np.array(watch.spectra)
     gain, linear = band.gains(spectra).max(axis=1), band.linear_samples(spectra)
@@ -141,7 +142,7 @@ def _instability(watch: _BandWatch, track: _PulseTrack, beside: Disturbance | No
     is_seen = growth.exponential and shows_error(band, spectra)
     if background(p).equation.has_own_growth or not is_seen:  # the solution hides the error
         if not scheme_of(p).cannot_grow:
-            followed = (beside or Disturbance.of(p)).result()
+            followed = (disturbance or Disturbance.of(p)).result()
             amplitude = np.exp(np.interp(t, followed["t"], np.log(followed["amplitude"])))
             return followed | {"amplitude": amplitude}
         gain, linear = np.ones(t.size), t.size
@@ -164,20 +165,22 @@ def _hides_the_noise(p: Parameters, scheme: Scheme, bins: Bins, band: Band) -> b
 
 def simulate(p: Parameters) -> Result:
     """Return a run's final field and history, and with `samples` its numerical instability."""
-    scheme, watch, beside = scheme_of(p), None, None
+    scheme, watch, disturbance = scheme_of(p), None, None
     if p.samples:
         bins = Bins(scheme.background.grid)
         watch = _BandWatch(p, bins, _band(p, scheme, bins))
-        # It is remembered. Later, its run would hold its fields beside those of the main one.
+        # This fills the cache now, so that its run is not in memory along with the main one.
         resolution(scheme.background, p.engine, time_allowed(scheme.background, p.t_end))
         if _hides_the_noise(p, scheme, bins, watch.band):
-            beside = Disturbance.of(p)
+            disturbance = Disturbance.of(p)
     track, snapshots = _PulseTrack(p), Snapshots(p) if p.snapshots else None
     observers = [observer for observer in (watch, track, snapshots) if observer]
-    if beside:  # it carries the run for as long as it goes
-        integrate(beside, observers, MAIN)
-    if not beside or (beside.done < p.steps and not is_stopped(observers)):
-        integrate(plain_run(p, track.final, beside.done if beside else 0), observers, MAIN)
+    if disturbance:  # it carries the run for as long as it goes
+        integrate(disturbance, observers, MAIN)
+    if not disturbance or (disturbance.done < p.steps and not is_stopped(observers)):
+        integrate(
+            plain_run(p, track.final, disturbance.done if disturbance else 0), observers, MAIN
+        )
     unwatched = {"verdict": "not watched", "growth_rate": np.nan}
-    found = _instability(watch, track, beside) if watch else unwatched
+    found = _instability(watch, track, disturbance) if watch else unwatched
     return found | (snapshots.outputs() if snapshots else {}) | track.outputs()

@@ -1,4 +1,4 @@
-"""One point, in this process, as a labelled dataset."""
+"""Runs one point in this process, and returns it as a labelled dataset."""
 
 from typing import Any
 
@@ -41,6 +41,7 @@ def _paper_coordinates(p: Parameters, variables: dict[str, Any]) -> dict[str, An
 
 
 def _dataset(name: str, values: dict[str, Any], threads: int | None) -> xr.Dataset:
+    """Return the result of the task `name` at one point, with its coordinates and parameters."""
     if values.get("task", name) != name:
         raise InputError(f"task: nisweep.{name} cannot run the task '{values['task']}'")
     if "function" in values:

@@ -28,6 +28,7 @@ _ONLY_FOR_INSTABILITIES = ("stop_amplification", "probe", *THEORY)
 
 
 def _named_formulas(given: Any, info: ValidationInfo) -> tuple[tuple[str, Any], ...]:
+    """Return the entries of `observe` as pairs of a name and a formula or function."""
     folder = (info.context or {}).get("folder", Path())
     if isinstance(given, list | tuple) and all(isinstance(item, list | tuple) for item in given):
         given = dict(given)  # it has been read before
@@ -43,6 +44,8 @@ def _named_formulas(given: Any, info: ValidationInfo) -> tuple[tuple[str, Any], 
 
 
 def _tolerance(given: Any) -> float | tuple[tuple[str, float], ...] | None:
+    """Return a relative tolerance, or pairs of a quantity's name and an absolute one."""
+
     def positive(value: Any) -> float:
         if not (number := float(formula.number(value))) > 0:
             raise InputError(f"must be greater than 0, not {number:g}")
@@ -127,6 +130,7 @@ class SolveParameters(Parameters):
 
     @property
     def has_error_bars(self) -> bool:
+        """Whether errors are estimated, which a tolerance implies."""
         return self.error_bars or self.tolerance is not None
 
     @property
@@ -140,7 +144,7 @@ class SolveParameters(Parameters):
 
     @property
     def requested_step(self) -> float:
-        """Where dt is left out, this only stands in for the step that the refinement chooses.
+        """The step that the user gave, or a stand-in for the one that the refinement chooses.
 
         For an adaptive method it is the spacing of the times at which the run can be observed.
         """

@@ -166,7 +166,10 @@ class SolveTask(EquationTask):
         return super().method(point, as_of)
 
     def successor(self, method: str, recorded: Callable[[], dict[str, Any]]) -> str:
-        """Whether a user's function has changed cannot be told without importing it."""
+        """Return the present method of a stored point, unless it observes a user's function.
+
+        Whether such a function has changed cannot be told without importing it.
+        """
         return super().successor(method, recorded) if without_mark(method) == method else method
 
     def why_renewed(self, old: str, new: str) -> str:
@@ -195,6 +198,7 @@ class SolveTask(EquationTask):
 
 
 def _trial_observables(p: SolveParameters) -> Observables:
+    """Return the point's quantities without a field, to check their formulas."""
     numbers = dict(p.constants), Space(recipe(p), p.grid).coefficients
     return Observables(
         p.observe, p.grid, np.empty(0), *numbers, lambda *_: 0.0, [*dict(p.components)]

@@ -1,4 +1,4 @@
-"""What a sweep knows of a task: its parameters, its outputs, its keys and its cost."""
+"""The interface between a sweep and a task: parameters, outputs, keys and cost."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -48,7 +48,7 @@ def failed(cause: str, status: str = "failed") -> Outcome:
 
 
 class Cost(NamedTuple):
-    """A rough model of what one point needs, by which points are batched and shared out."""
+    """A rough model of what one point needs, by which points are batched and scheduled."""
 
     seconds: float  # on one core
     memory: int  # at its peak, in bytes
@@ -76,6 +76,7 @@ class ParameterSpace(Generic[Point]):
 
     @property
     def first_point(self) -> Point:
+        """The point at the first value of every axis."""
         return self.point({name: values[0] for name, values in self.axes.items()})
 
 

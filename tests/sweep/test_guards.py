@@ -124,7 +124,7 @@ def test_a_long_tmpdir_and_nothing_left_behind(tmp_path, how):
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGSTOP])
 def test_a_dead_or_frozen_scheduler_stops_the_sweep(tmp_path, how):
     quick = (
-        "import sys, nisweep.sweep.dispatch as d, nisweep.cli as c; d._LOOK_SECONDS = 1; c.main()"
+        "import sys, nisweep.sweep.dispatch as d, nisweep.cli as c; d._POLL_SECONDS = 1; c.main()"
     )
     arguments = (
         NISWEEP[0],

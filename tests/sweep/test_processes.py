@@ -265,7 +265,7 @@ def test_a_small_memory_limit(tmp_path, store):
 def test_a_stalled_sweep_says_why_and_a_paused_worker_fails_its_points(
     tmp_path, store, monkeypatch, caplog
 ):
-    monkeypatch.setattr(dispatch, "_LOOK_SECONDS", 0.5)
+    monkeypatch.setattr(dispatch, "_POLL_SECONDS", 0.5)
     file = tmp_path / "scheduler.json"
     paused = os.environ | {"DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE": "1e-6"}
     with scheduler(file), ThreadPoolExecutor(1) as pool:
@@ -283,7 +283,7 @@ def test_a_stalled_sweep_says_why_and_a_paused_worker_fails_its_points(
 
 
 def test_a_worker_that_dies_as_its_result_is_fetched(tmp_path, store, monkeypatch, caplog):
-    monkeypatch.setattr(dispatch, "_LOOK_SECONDS", 0.5)
+    monkeypatch.setattr(dispatch, "_POLL_SECONDS", 0.5)
     file, sweep = tmp_path / "scheduler.json", {"C": 1, "N": 64, "t_end": 1}
     doom = "import os\ndef dask_setup(w): w.handlers['get_data'] = lambda **_: os._exit(1)"
     doomed = os.environ | {"DASK_DISTRIBUTED__WORKER__PRELOAD": repr([doom])}

@@ -1,4 +1,4 @@
-"""The names that a user gave in a store, and how nisweep's own keep out of their way."""
+"""Finds the names that a user gave in a store, and keeps nisweep's own out of their way."""
 
 import json
 from collections.abc import Callable, Container, Hashable
