@@ -64,6 +64,7 @@ def _steps(**values: Any) -> Any:
 
 
 def step_costs() -> None:
+    """Print the cost of a step of two components, relative to that of one field."""
     rows = []
     for name, (components, splitting) in _CASES.items():
         row: list[object] = [name]
@@ -86,6 +87,7 @@ def _xmds(steps: int) -> np.ndarray:
 
 
 def against_xmds() -> None:
+    """Print how far a run of two coupled fields is from the same run in XMDS2."""
     if not shutil.which("xmds2"):
         return print("XMDS2 is left out: it is not installed.")
     components = {

@@ -15,12 +15,13 @@ from nisweep.theory.envelope import envelope_problem, numerov_pencil
 
 
 def _recipe(p: Parameters, shift: float) -> float:
-    """Appendix B: 108 eigenvalues of the Numerov problem with ΔX = 0.1 nearest a shift."""
+    """Return the rate by appendix B: from 108 eigenvalues near a shift, with ΔX = 0.1."""
     G, H = numerov_pencil(envelope_problem(scheme_of(p).background, p.C or 0, 0.1))
     return float(eigs(G, 108, H, sigma=shift, v0=np.ones(G.shape[0]))[0].real.max())
 
 
 def _full_map(p: Parameters) -> np.ndarray:
+    """Return the real 2N × 2N matrix of the linearised step, by central differences."""
     scheme = scheme_of(p)
     U, omega = scheme_state(scheme)
     step = NumpyStepper(scheme).split
@@ -54,6 +55,7 @@ def _compare(theory: str, N: int, C: float) -> list[object]:
 
 
 def eigen_solves() -> None:
+    """Print the time and the growth rate of each eigen solve, beside the plain way's."""
     cases = [("envelope", 512, 1.05), ("envelope", 1024, 1.02), ("envelope", 1024, 1.2)]
     cases += [("discrete", 512, 1.05), ("discrete", 1024, 1.2)]
     header = ["", "nisweep, s", "other, s", "times as fast", "nisweep's rate", "other's rate"]

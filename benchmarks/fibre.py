@@ -29,7 +29,7 @@ def _kerr(u: np.ndarray, factor: complex) -> None:
 
 @numba.njit(fastmath=True)
 def _stage(n: int, w: np.ndarray, half: np.ndarray, k: np.ndarray, total: np.ndarray) -> None:
-    """Takes the slope n from `k`, and leaves the next stage's waves there."""
+    """Take slope n of a Runge-Kutta step from `k`, and leave the next stage's spectrum there."""
     for m in range(w.size):
         if n == 0:
             w[m], slope = half[m] * w[m], half[m] * k[m]
@@ -42,7 +42,7 @@ def _stage(n: int, w: np.ndarray, half: np.ndarray, k: np.ndarray, total: np.nda
 
 
 def pyfftw_rk4ip(u0: np.ndarray, dx: float, dt: float) -> Solver:
-    """i u_t + u_xx + 2|u|²u = 0."""
+    """Return a solver of i u_t + u_xx + 2|u|²u = 0 by RK4IP, with pyFFTW and numba."""
     import pyfftw
 
     u, k = (pyfftw.empty_aligned(u0.size, complex) for _ in range(2))
@@ -63,6 +63,7 @@ def pyfftw_rk4ip(u0: np.ndarray, dx: float, dt: float) -> Solver:
 
 
 def rk4ip_steps() -> None:
+    """Print the cost of an RK4IP step, beside a loop of pyFFTW and numba."""
     rows = []
     for N in (1024, 8192, 65536):
         x, dt, steps = (np.arange(N) - N / 2) * 40 / N, (40 / N) ** 2 / 4, 2**22 // N
@@ -80,6 +81,7 @@ def rk4ip_steps() -> None:
 
 
 def supercontinuum() -> None:
+    """Print the time in which nisweep and gnlse reach an error on the supercontinuum."""
     if not (python := os.environ.get("GNLSE_PYTHON")):
         return print("gnlse is left out: set GNLSE_PYTHON.")
     given = read_given(Path(__file__).parents[1] / "config/examples/supercontinuum.yaml")

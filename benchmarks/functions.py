@@ -52,6 +52,7 @@ def _whole_run(name: str, side: int) -> None:
 
 
 def main(calls: int = 10_000, rounds: int = 2) -> None:
+    """Print the time of so many calls through each library."""
     side = math.isqrt(calls)
     seconds = best_seconds({name: partial(_whole_run, name, side) for name in _SCRIPTS}, rounds)
     rows = ([name, taken, taken / seconds["joblib"]] for name, taken in seconds.items())

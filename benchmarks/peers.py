@@ -20,6 +20,7 @@ def _multiplier(N: int, dx: float, dt: float) -> np.ndarray:
 
 
 def numpy_loop(u0: np.ndarray, dx: float, dt: float) -> Solver:
+    """Return a solver that takes spectral steps with numpy alone."""
     multiplier = _multiplier(u0.size, dx, dt)
 
     def solve(steps: int) -> np.ndarray:
@@ -32,6 +33,7 @@ def numpy_loop(u0: np.ndarray, dx: float, dt: float) -> Solver:
 
 
 def splu_loop(u0: np.ndarray, dx: float, dt: float) -> Solver:
+    """Return a solver that takes Crank-Nicolson steps with scipy's sparse LU."""
     N = u0.size
     D = sparse.diags_array([1.0, 1, -2, 1, 1], offsets=[1 - N, -1, 0, 1, N - 1], shape=(N, N))
     implicit = splu(sparse.csc_array(sparse.eye_array(N) - 0.5j * dt / dx**2 * D))
@@ -48,16 +50,21 @@ def splu_loop(u0: np.ndarray, dx: float, dt: float) -> Solver:
 
 @numba.njit(fastmath=True)
 def rotate(u: np.ndarray, gamma_dt: float) -> None:
+    """Take the cubic nonlinear substep in place."""
     for m in range(u.size):
         angle = gamma_dt * (u[m].real ** 2 + u[m].imag ** 2)
         u[m] *= complex(np.cos(angle), np.sin(angle))
 
 
 def pyfftw_loop(u0: np.ndarray, dx: float, dt: float) -> Solver:
+    """Return a solver that takes spectral steps with pyFFTW and numba."""
     import pyfftw
 
-    u, waves = (pyfftw.empty_aligned(u0.size, complex) for _ in range(2))
-    forward, backward = pyfftw.FFTW(u, waves), pyfftw.FFTW(waves, u, direction="FFTW_BACKWARD")
+    u, spectrum = (pyfftw.empty_aligned(u0.size, complex) for _ in range(2))
+    forward, backward = (
+        pyfftw.FFTW(u, spectrum),
+        pyfftw.FFTW(spectrum, u, direction="FFTW_BACKWARD"),
+    )
     multiplier = _multiplier(u0.size, dx, dt) / u0.size
 
     def solve(steps: int) -> np.ndarray:
@@ -65,7 +72,7 @@ def pyfftw_loop(u0: np.ndarray, dx: float, dt: float) -> Solver:
         for _ in range(steps):
             rotate(u, 2 * dt)
             forward.execute()
-            np.multiply(waves, multiplier, out=waves)
+            np.multiply(spectrum, multiplier, out=spectrum)
             backward.execute()
         return u.copy()
 
@@ -73,23 +80,27 @@ def pyfftw_loop(u0: np.ndarray, dx: float, dt: float) -> Solver:
 
 
 def mkl_loop(u0: np.ndarray, dx: float, dt: float) -> Solver:
+    """Return a solver that takes spectral steps with mkl_fft and numba."""
     import mkl_fft
 
     multiplier = _multiplier(u0.size, dx, dt)
 
     def solve(steps: int) -> np.ndarray:
-        u, waves = u0.copy(), np.empty_like(u0)
+        u, spectrum = u0.copy(), np.empty_like(u0)
         for _ in range(steps):
             rotate(u, 2 * dt)
-            np.multiply(mkl_fft.fft(u, out=waves), multiplier, out=waves)
-            mkl_fft.ifft(waves, out=u)
+            np.multiply(mkl_fft.fft(u, out=spectrum), multiplier, out=spectrum)
+            mkl_fft.ifft(spectrum, out=u)
         return u
 
     return solve
 
 
 def opticommpy(u0: np.ndarray, dx: float, dt: float) -> Solver:
-    """A lossless fibre with beta2 = -2. Its step is half dispersive, nonlinear, half dispersive."""
+    """Return OptiCommPy's solver for a lossless fibre with beta2 = -2.
+
+    Its step is half dispersive, nonlinear, half dispersive.
+    """
     from optic.models.channels import ssfm
     from optic.utils import parameters
 
@@ -105,11 +116,12 @@ def opticommpy(u0: np.ndarray, dx: float, dt: float) -> Solver:
 
 
 def in_opticommpy_order(u: np.ndarray, dx: float, dt: float) -> np.ndarray:
-    """Half a dispersive step, which carries its splitting into Lie's."""
+    """Return u after half a dispersive step, which carries OptiCommPy's splitting into Lie's."""
     return np.fft.ifft(_multiplier(u.size, dx, dt / 2) * np.fft.fft(u))
 
 
 def installed() -> dict[str, Peer]:
+    """Return the peers that can be imported, by name, and say which cannot."""
     peers: dict[str, Peer] = {"numpy FFT loop": numpy_loop, "scipy splu loop": splu_loop}
     for name, module, peer in (
         ("pyFFTW + numba", "pyfftw", pyfftw_loop),

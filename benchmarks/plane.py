@@ -24,6 +24,7 @@ def _multiplier(u: np.ndarray, dt: float) -> np.ndarray:
 
 
 def scipy_loop(u0: np.ndarray, dt: float) -> Solver:
+    """Return a solver that takes spectral steps with scipy's FFT."""
     multiplier = _multiplier(u0, dt)
 
     def solve(steps: int) -> np.ndarray:
@@ -36,11 +37,12 @@ def scipy_loop(u0: np.ndarray, dt: float) -> Solver:
 
 
 def pyfftw_loop(u0: np.ndarray, dt: float) -> Solver:
+    """Return a solver that takes spectral steps with pyFFTW and numba."""
     import pyfftw
 
-    u, waves = (pyfftw.empty_aligned(u0.shape, complex) for _ in range(2))
-    forward = pyfftw.FFTW(u, waves, axes=range(u0.ndim))
-    backward = pyfftw.FFTW(waves, u, axes=range(u0.ndim), direction="FFTW_BACKWARD")
+    u, spectrum = (pyfftw.empty_aligned(u0.shape, complex) for _ in range(2))
+    forward = pyfftw.FFTW(u, spectrum, axes=range(u0.ndim))
+    backward = pyfftw.FFTW(spectrum, u, axes=range(u0.ndim), direction="FFTW_BACKWARD")
     multiplier = _multiplier(u0, dt) / u0.size
 
     def solve(steps: int) -> np.ndarray:
@@ -48,7 +50,7 @@ def pyfftw_loop(u0: np.ndarray, dt: float) -> Solver:
         for _ in range(steps):
             rotate(u.reshape(-1), -dt)
             forward.execute()
-            np.multiply(waves, multiplier, out=waves)
+            np.multiply(spectrum, multiplier, out=spectrum)
             backward.execute()
         return u.copy()
 
@@ -69,6 +71,7 @@ def _cloud(N: int, dimensions: int) -> dict[str, Any]:
 
 
 def on_several_axes() -> None:
+    """Print the cost of a step in two and three dimensions, beside the peers'."""
     peers = {"scipy FFT loop": scipy_loop}
     peers |= {"pyFFTW + numba": pyfftw_loop} if find_spec("pyfftw") else {}
     cost: dict[str, list[float]] = {}
@@ -87,15 +90,13 @@ def on_several_axes() -> None:
             cost.setdefault(name, []).append(1e9 * seconds / counts[name] / size)
     rows = [[name, *values] for name, values in cost.items()]
     for a, b in (("crank-nicolson", "scipy FFT loop"), ("spectral", "pyFFTW + numba")):
-        rows += (
-            [[f"times as fast: {a} / {b}", *np.divide(cost[b], cost[f"nisweep {a}"])]]
-            if b in cost
-            else []
-        )
+        if b in cost:
+            rows.append([f"times as fast: {a} / {b}", *np.divide(cost[b], cost[f"nisweep {a}"])])
     print_table("Two and three dimensions, ns per point-step", ["", *SIZES], rows)
 
 
 def two_threads() -> None:
+    """Print how much faster two threads take the steps of a large grid than one."""
     rows = []
     for name, scheme in product(("1024²", "128³"), ("spectral", "crank-nicolson")):
         runs = {}
@@ -110,7 +111,7 @@ def two_threads() -> None:
 
 
 def transforms() -> None:
-    """nisweep's own against the library that it falls back on, at sizes that both take."""
+    """Print the cost of a step with nisweep's own transforms, and with the library's."""
     runs, sizes = {}, (1024, 1000, 384, 1536, 500, 250)
     for N in sizes:
         values = {"N": N, "dt": 1e-4, "dispersion": "spectral"}

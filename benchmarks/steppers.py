@@ -27,7 +27,7 @@ OURS: dict[str, dict[str, Any]] = {
 
 
 def _step(N: int, spectral: bool) -> float:
-    """A stable step for each scheme, so that no run pays for, or gains from, a ruined field."""
+    """Return a stable step, so that no run pays for, or gains from, a ruined field."""
     return (40 / N) ** 2 / 4 if spectral else 0.9 * 40 / max(N, 1024)
 
 
@@ -37,7 +37,7 @@ def _ours(N: int, steps: int, **options: Any) -> Any:
 
 
 def bare_steps(**values: Any) -> peers.Solver:
-    """The stepper alone, with no diagnostics."""
+    """Return a solver that runs the compiled stepper alone, with no diagnostics."""
     scheme = scheme_of(validate(Parameters, {"task": "modes"} | values))
     stepper = start(scheme, scheme.background.field, "numba")
 
@@ -49,7 +49,7 @@ def bare_steps(**values: Any) -> peers.Solver:
 
 
 def _check(name: str, peer: Any, N: int) -> None:
-    """A peer must give nisweep's field for the same scheme before it is timed."""
+    """Exit unless a peer gives nisweep's field for the same scheme."""
     dx, dt, spectral = 40 / N, 0.01, "splu" not in name
     u0 = 1 / np.cosh((np.arange(N) - N / 2) * dx) + 0j
     theirs = peer(u0, dx, dt)(20)
@@ -63,6 +63,7 @@ def _check(name: str, peer: Any, N: int) -> None:
 
 
 def against_peers() -> None:
+    """Print the cost of a step in one dimension, beside that of each installed peer."""
     installed = peers.installed()
     cost: dict[str, list[float]] = {}
     for N in SIZES:
@@ -118,6 +119,7 @@ def _multiply_adds(count: int, factor: float) -> float:
 
 
 def variants() -> None:
+    """Print the cost of a Crank-Nicolson step for other sizes, boundaries and terms."""
     tails: dict[str, Any] = {"initial": "0.1*exp(-x^2/4)", "N": 4096, "L": 160, "steps": 25_000}
     cases: dict[str, dict[str, Any]] = {
         "N = 1024": {},
@@ -149,7 +151,7 @@ def variants() -> None:
 
 
 def work_and_precision() -> None:
-    """For each error, the fastest N and dt of either scheme on one period of the breather."""
+    """Print each scheme's fastest N and dt for each error, on one period of the breather."""
     runs: dict[str, list[tuple[float, float, int, int]]] = {"crank-nicolson": [], "spectral": []}
     sizes = {"crank-nicolson": [2**n for n in range(9, 17)], "spectral": [256, 512, 1024]}
     for dispersion in runs:

@@ -35,7 +35,7 @@ def _warm_client(workers: int) -> Iterator[Any]:
 
 
 def _run(sweep: dict[str, Any], client: Any) -> tuple[float, float, int]:
-    """Wall time, this process's CPU time, and the number of files in the store."""
+    """Run a sweep, and return its wall time, this process's CPU time, and its number of files."""
     with tempfile.TemporaryDirectory() as folder:
         start, cpu = time.perf_counter(), time.process_time()
         nisweep.run(sweep, Path(folder, "s.zarr"), client=client, progress=False)
@@ -57,6 +57,7 @@ def _peak_megabytes() -> float:
 
 
 def two_workers() -> None:
+    """Print how much faster two workers run a sweep than one."""
     with _warm_client(1) as single, _warm_client(2) as double:
         minute = LONG | {"seed": range(round(60 / _bare_seconds(LONG, 10)))}
         clients = {"one worker, s": single, "two, s": double}
@@ -66,6 +67,7 @@ def two_workers() -> None:
 
 
 def short_points() -> None:
+    """Print what a sweep adds to the time of each very short point."""
     rows = []
     with _warm_client(1) as client:
         for count in (10_000, 100_000):
@@ -79,7 +81,7 @@ def short_points() -> None:
 
 
 def one_point_parts() -> None:
-    """The driver's work for each part, as for points of 2 s, which each make one."""
+    """Print the driver's work for each part, as for points of 2 s, which each make one."""
     count, point = 1000, {"C": 0.9, "t_end": 5}
     with _warm_client(1) as client, mock.patch("nisweep.sweep.batch._MOST_POINTS", 1):
         _, cpu, _ = _run(point | {"seed": range(count)}, client)
@@ -91,7 +93,7 @@ def one_point_parts() -> None:
 
 
 def encryption() -> None:
-    """A whole sweep with its cluster's start, by default and with TLS turned off."""
+    """Print the time of a whole sweep with its cluster's start, with TLS and without."""
 
     def whole(sweep: dict[str, Any], environment: dict[str, str]) -> None:
         with tempfile.TemporaryDirectory() as folder:

@@ -12,7 +12,7 @@ def best_seconds(
     rounds: int = 7,
     clock: Callable[[], float] = time.perf_counter,
 ) -> dict[str, float]:
-    """The contenders take turns, so that a slow spell hits all alike; each keeps its best time."""
+    """Return each contender's best time. They alternate, so that a slow spell hits all alike."""
     best = dict.fromkeys(contenders, float("inf"))
     for _ in range(rounds):
         for name, contender in contenders.items():
@@ -23,6 +23,7 @@ def best_seconds(
 
 
 def print_table(title: str, header: list[str], rows: Iterable[Iterable[object]]) -> None:
+    """Print a table in Markdown, each row as soon as it is known."""
     print(f"\n### {title}\n")
     for row in chain([header, ["---"] * len(header)], rows):
         cells = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row)
@@ -30,4 +31,5 @@ def print_table(title: str, header: list[str], rows: Iterable[Iterable[object]])
 
 
 def distance(u: np.ndarray, truth: np.ndarray) -> float:
+    """Return the relative L2 distance of u from the truth."""
     return float(np.linalg.norm(u - truth) / np.linalg.norm(truth))

@@ -26,6 +26,8 @@ _PATIENCE = 60  # seconds; at a loose tolerance an adaptive method may never end
 
 
 class Case(NamedTuple):
+    """One problem that both codes solve."""
+
     dimensions: int
     N: int
     L: float
@@ -111,7 +113,7 @@ def _ours(
 
 
 def _times(trial: Trial, truth: np.ndarray, slowest: float) -> list[float]:
-    """For each goal; infinite if it would take more than `slowest` seconds."""
+    """Return the time to reach each goal; infinite if it is more than `slowest` seconds."""
     errors, seconds, effort = [np.inf], [0.0], 0.5
     while errors[-1] > GOALS[-1] and seconds[-1] < slowest:
         u, spent = trial(effort)
@@ -141,6 +143,7 @@ def _rows(name: str, c: Case) -> Iterator[list[object]]:
 
 
 def against_xmds() -> None:
+    """Print the time in which XMDS2 and nisweep reach each error, each by its best method."""
     if not shutil.which("xmds2"):
         return print("XMDS2 is left out: install Debian's xmds2.")
     header = ["", "error", "XMDS2, s", "nisweep, s", "times as fast", "by default, observing"]

@@ -68,11 +68,8 @@ def placed(survey: Survey, u: np.ndarray, points: list[np.ndarray]) -> np.ndarra
 def _row_at(survey: Survey, t: float) -> int | None:
     """Return the row of the snapshot at time t, or None if there is none."""
     row = int(np.argmin(np.abs(survey.t - t)))
-    return (
-        row
-        if abs(survey.t[row] - t) <= _SAME_TIME * np.diff(survey.t).min(initial=np.inf)
-        else None
-    )
+    allowed = _SAME_TIME * np.diff(survey.t).min(initial=np.inf)
+    return row if abs(survey.t[row] - t) <= allowed else None
 
 
 def field_at(survey: Survey, t: float, compare: str) -> tuple[np.ndarray, float]:
@@ -84,6 +81,7 @@ def field_at(survey: Survey, t: float, compare: str) -> tuple[np.ndarray, float]
     for row in rows:
         u = survey.field(row)
         u = u if compare == "field" else u * np.exp(1j * np.angle(np.vdot(u, nearest)))
+        # Lagrange's formula twice: the one with two nodes fewer shows the error.
         for n, nodes in enumerate((rows, rows[:-2])):
             others = survey.t[nodes[nodes != row]]
             sums[n] += u * np.prod((t - others) / (survey.t[row] - others)) * (row in nodes)

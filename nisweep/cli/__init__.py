@@ -8,5 +8,6 @@ from nisweep.guard import guarded
 
 
 def main() -> None:
+    """Run the command that the process was given, and report any error in one line."""
     with guarded():
         app(prog_name="nisweep")

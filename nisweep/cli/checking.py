@@ -19,7 +19,7 @@ _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".ps", ".tif", ".t
 
 
 def _is_step(word: Path) -> bool:
-    """Whether a word is a step: `--dt 0.1 0.05` leaves its later values among the files."""
+    """Return whether a word is a step: `--dt 0.1 0.05` leaves later values among the files."""
     return not word.exists() and bool(re.fullmatch(r"[\d.][\d.eE+*/^-]*", str(word)))
 
 
@@ -33,21 +33,19 @@ def judge(
     plot: bool,
 ) -> tuple[Judgement, Callable[[], Path]]:
     """Checks or compares the runs, and returns the result and a function that draws it."""
-    steps = [step for word in dt for step in word.split(",")] + [
-        str(w) for w in words if dt and _is_step(w)
-    ]
+    steps = [step for word in dt for step in word.split(",")]
+    steps += [str(word) for word in words if dt and _is_step(word)]
     files = [word for word in words if not (dt and _is_step(word))]
     picture = files.pop() if files[1:] and files[-1].suffix.lower() in _PICTURES else None
     if picture and not plot:
         raise InputError(f"{picture}: check takes a picture's name only with --plot")
-    options, given = (
-        validate(Options, {**chosen, "progress": True}),
-        read_given(problem) if problem else {},
-    )
+    options = validate(Options, {**chosen, "progress": True})
+    given = read_given(problem) if problem else {}
+    folder = problem.parent if problem else Path()
     with blaming(problem):
-        given = problem_in(given, problem.parent if problem else Path()) | (
-            {"compare": compare} if compare else {}
-        )
+        given = problem_in(given, folder)
+    if compare:
+        given["compare"] = compare
     result: Any
     if files[1:]:
         lengths: dict[str, float] = {
@@ -60,7 +58,7 @@ def judge(
         raise InputError("dt: give one step for each file")
     else:
         given |= {"dt": steps[0], "C": None} if steps else {}
-        result = check_file(files[0], names, given, options, problem.parent if problem else Path())
+        result = check_file(files[0], names, given, options, folder)
 
     def draw() -> Path:
         from nisweep.plots.check import plot_check, plot_convergence

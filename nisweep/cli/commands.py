@@ -86,7 +86,7 @@ def advise(
     compare: Compare = None,
     time_limit: TimeLimit = None,
     max_growth: Annotated[float, Option(help="Growth of error that counts as unsafe.")] = 10,
-    margin: Annotated[float, Option(help="Share of the limiting step to give up.")] = 0.05,
+    margin: Annotated[float, Option(help="Fraction of the limiting step to give up.")] = 0.05,
     seeds: Annotated[int, Option(help="New seeds that confirm the step.")] = 4,
     threads: Annotated[int | None, Option(help="By default, every core.")] = None,
     plot: Annotated[bool, Option("--plot", help="Draw error against step.")] = False,

@@ -38,6 +38,7 @@ def _named(point: dict[str, Any]) -> str:
 
 
 def status(found: dict[str, Any], store: str) -> str:
+    """Return the counts of a store's points, with the causes of those that fell short."""
     axes = " × ".join(f"{name} ({length})" for name, length in found["axes"].items())
     lines = [
         f"{store}: {found['task']} over {axes or 'one point'}",

@@ -24,16 +24,18 @@ _NODE = float(np.arcsinh(0.5**0.5))  # where the breather passes through zero
 
 @section.reduction
 def walls(appendix_walls: Stored) -> xr.Dataset:
+    """Return the growth rate and the mode's position for each kind of boundary."""
     return appendix_walls.points[["growth_rate", "peak_position"]]
 
 
 @section.reduction
 def convergence(appendix_numerov: Stored) -> xr.Dataset:
+    """Return the envelope theory's growth rate at each spacing ΔX of its eigen solve."""
     return appendix_numerov.points[["growth_rate"]]
 
 
 def _scaled_eigenvalues(sweep: Stored) -> xr.Dataset:
-    """Λ = C λ against D = C − 1, as in the paper."""
+    """Return Λ = C λ against D = C − 1, as in the paper."""
     scaled = sweep.series.slow_eigenvalue * sweep.series.C
     scaled = scaled.assign_coords(C=(scaled.C - 1).round(10)).rename(C="D")
     real = is_real(scaled)
@@ -48,6 +50,7 @@ def _scaled_eigenvalues(sweep: Stored) -> xr.Dataset:
 
 @section.reduction
 def first_mode(appendix_first_mode: Stored) -> xr.Dataset:
+    """Return the D at which the first real mode appears, and that at which it is gone."""
     exists = _scaled_eigenvalues(appendix_first_mode).is_real.any("rank")
     born = first_where(exists, "D")
     return xr.Dataset({"born": born, "gone": first_where(~exists & (born < exists.D), "D")})
@@ -55,11 +58,13 @@ def first_mode(appendix_first_mode: Stored) -> xr.Dataset:
 
 @section.reduction
 def birth(appendix_birth: Stored) -> xr.Dataset:
+    """Return the eigenvalues near zero against D, through the birth of the dominant mode."""
     return _scaled_eigenvalues(appendix_birth)
 
 
 @section.reduction
 def quantisation() -> xr.Dataset:
+    """Return a neutral mode, and the WKB estimates of where modes are born, with their errors."""
     _, x, phi = wkb.neutral_mode(3, 1, **_DOMAIN)
     n, D = [20, 25, 30, 35], np.array(list(_BIRTHS))
     solved = np.array([wkb.neutral_mode(order, 1, **_DOMAIN)[0] for order in n])
@@ -77,6 +82,7 @@ def quantisation() -> xr.Dataset:
 
 @section.reduction
 def breather(appendix_breather: Stored, appendix_radiating: Stored) -> xr.Dataset:
+    """Return the simulated and the exact breather, and the mean phase rates of two pulses."""
     fields, t = appendix_breather.fields(), appendix_breather.points.t_final
     solution = exact.breather(fields.x, t)
     last = fields.isel(t_end=-1, drop=True)
@@ -278,7 +284,7 @@ def dominant(birth: xr.Dataset) -> Iterator[Claim]:
     )
 
     def crossing(number: int) -> float:
-        """The two largest cross where their gap has a minimum of under 1%."""
+        """Return the D of a crossing of the two largest rates: a least gap of under 1%."""
         second, first = np.sort(cascade.transpose("D", "rank").values)[:, -2:].T
         gap = 1 - second / first
         minima = cascade.D.values[1:-1][gap[1:-1] < np.minimum(gap[:-2], gap[2:]).clip(max=0.01)]

@@ -41,6 +41,7 @@ class Claim:
         return one_sided.get(self.test, abs(value - self.paper))
 
     def judge(self, decidable: bool = True) -> dict[str, Any]:
+        """Return the claim's row of the scorecard. Unless it is `decidable`, it is "not run"."""
         computed, tolerance, verdict, extent = np.nan, self.tolerance, "not run", ""
         if decidable:
             values = np.asarray(self.compute(), float)
@@ -58,7 +59,9 @@ class Claim:
         is_slight = self.reason.startswith(DIGITS) and self._excess(computed) <= max(
             3 * tolerance, 0.01 * abs(self.paper)
         )
-        spread = ", plus two standard deviations over seeds" * (self.test == "over seeds")
+        reason = self.reason
+        if self.test == "over seeds":
+            reason += ", plus two standard deviations over seeds"
         return {
             "id": self.id,
             "statement": self.statement,
@@ -67,7 +70,7 @@ class Claim:
             "tolerance": tolerance,
             "test": self.test,
             "verdict": verdict,
-            "reason": self.reason + spread,
+            "reason": reason,
             "finding": self.finding if verdict in ("differs", "sensitive") else "",
             "range": extent,
             "outcome": "last digit" if verdict == "differs" and is_slight else verdict,
@@ -100,10 +103,11 @@ def count_statements(rows: Iterable[Mapping[str, Any]]) -> dict[str, int]:
 def headline(rows: Iterable[Mapping[str, Any]]) -> str:
     """Return the sentence that sums up the scorecard."""
     counts = count_statements(rows)
-    return (
+    sentence = (
         f"Of {sum(counts.values())} statements of the paper, {counts['reproduced']} are "
         f"reproduced, {counts['last digit']} differ in a last digit, {counts['differs']} differ in "
         f"substance, and {counts['sensitive']} hang on digits that it does not print."
-        + f" {counts['not run']} were not run."
-        * bool(counts["not run"])
     )
+    if counts["not run"]:
+        sentence += f" {counts['not run']} were not run."
+    return sentence

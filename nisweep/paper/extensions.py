@@ -13,31 +13,36 @@ from nisweep.plots.style import line, marks
 
 section = Section("Extensions: theories, and slow solitons")
 
-_HOLDS = 0.2  # a theory holds where it is within this share of the simulated rate
+_HOLDS = 0.2  # a theory holds where it is within this fraction of the simulated rate
 
 
 def _against(runs: Stored, theories: Stored) -> xr.Dataset:
+    """Return simulated growth rates against C, and predicted ones against the finer C_fine."""
     predicted = theories.points.growth_rate.rename(C="C_fine")
     return xr.Dataset({"simulated": runs.points.growth_rate, "predicted": predicted})
 
 
 @section.reduction
 def at_rest(extension_standing: Stored, extension_standing_theory: Stored) -> xr.Dataset:
+    """Return the simulated and predicted growth rates of the standing soliton."""
     return _against(extension_standing, extension_standing_theory)
 
 
 @section.reduction
 def in_lattice(extension_lattice: Stored, extension_lattice_theory: Stored) -> xr.Dataset:
+    """Return the simulated and predicted growth rates of the soliton in a lattice."""
     return _against(extension_lattice, extension_lattice_theory)
 
 
 @section.reduction
 def in_motion(extension_moving: Stored, extension_moving_theory: Stored) -> xr.Dataset:
+    """Return the simulated and predicted growth rates of the moving soliton."""
     return _against(extension_moving, extension_moving_theory)
 
 
 @section.reduction
 def transition(extension_map: Stored, extension_map_theory: Stored) -> xr.Dataset:
+    """Return the rate and the mode's width against C and the speed, and which theory holds."""
     runs, theory = extension_map.points, extension_map_theory.points.growth_rate
     rate = runs.growth_rate.where(runs.verdict == "unstable")
     return xr.Dataset(

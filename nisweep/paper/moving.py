@@ -1,4 +1,4 @@
-"""Section 6: the moving soliton, which makes pairs of passing waves grow."""
+"""Section 6: the moving soliton, which makes pairs of Fourier modes grow."""
 
 from collections.abc import Iterator
 
@@ -35,11 +35,12 @@ _MIXED = "This comes from the extra peak at C = 1.5 alone, as in Table 2."
 
 @section.reduction
 def snapshot(moving_snapshot: Stored) -> xr.Dataset:
+    """Return one run's spectrum, and the mode in its strongest band, centred on the soliton."""
     fields = moving_snapshot.fields()
     fields = fields.roll(x=fields.sizes["x"] // 2 - int(np.argmax(abs(fields.u.values))))
-    waves = np.fft.fftshift(np.fft.fft(fields.u.values))
+    transform = np.fft.fftshift(np.fft.fft(fields.u.values))
     passed = (abs(fields.k - moving_snapshot.points.peak_wavenumber) < 4).values
-    mode = fields.u.real.copy(data=abs(np.fft.ifft(np.fft.ifftshift(waves * passed))))
+    mode = fields.u.real.copy(data=abs(np.fft.ifft(np.fft.ifftshift(transform * passed))))
     return xr.Dataset(
         {
             "spectrum": fields.spectrum,
@@ -52,6 +53,7 @@ def snapshot(moving_snapshot: Stored) -> xr.Dataset:
 
 @section.reduction
 def box(moving_box: Stored) -> xr.Dataset:
+    """Return the box model's results, with the profile of the box and the true one."""
     z = np.linspace(-4, 4, 801)
     ell, Q = MovingSoliton(A=1, beta=1, S=2, L=40, dx=1, C=1).box()
     profiles = {"true": 2 * soliton_profile(z, 1, -1, 2) ** 2, "box": Q * (abs(z) < ell / 2)}
@@ -60,6 +62,7 @@ def box(moving_box: Stored) -> xr.Dataset:
 
 @section.reduction
 def peaks(moving_peaks: Stored) -> xr.Dataset:
+    """Return the three strongest peaks on each side of the spectrum, for each N, C and seed."""
     points = moving_peaks.points
 
     def on_grid(N: int) -> xr.Dataset:
@@ -71,6 +74,7 @@ def peaks(moving_peaks: Stored) -> xr.Dataset:
 
 @section.reduction
 def rates(moving_rates: Stored, moving_box: Stored) -> xr.Dataset:
+    """Return the mean growth rate and delay against C, beside the box model's rate."""
     rate = moving_rates.points.growth_rate.mean("seed")
     return xr.Dataset(
         {
@@ -83,6 +87,7 @@ def rates(moving_rates: Stored, moving_box: Stored) -> xr.Dataset:
 
 @section.reduction
 def lengths(moving_lengths: Stored) -> xr.Dataset:
+    """Return the mean growth rate for each length of the domain."""
     return xr.Dataset({"rate": moving_lengths.points.growth_rate.mean("seed")})
 
 
@@ -90,6 +95,7 @@ def lengths(moving_lengths: Stored) -> xr.Dataset:
 def speeds(
     moving_speeds: Stored, moving_speeds_box: Stored, moving_speeds_seen: Stored
 ) -> xr.Dataset:
+    """Return the box model's growth, and the simulated rate and spectrum, for each speed."""
     return moving_speeds_box.series[["K0", "pair_growth"]].assign(
         K=moving_speeds.points.S_used / 2,
         rate=moving_speeds.points.growth_rate,
@@ -99,6 +105,7 @@ def speeds(
 
 @section.reduction
 def delays(moving_delays: Stored) -> xr.Dataset:
+    """Return each seed's history of growth, its delay, and an early spectrum."""
     runs = moving_delays.series[["t", "amplitude"]].isel(t_end=-1, drop=True)
     return runs.assign(
         delay=delay_or_end(moving_delays.points.isel(t_end=-1, drop=True)),
@@ -142,7 +149,7 @@ def fig14(panels: Panels, box: xr.Dataset) -> None:
 
 @section.figure(columns=2)
 def fig15(panels: Panels, box: xr.Dataset) -> None:
-    """The box model's half-trace R at C = 0.9. A pair of waves grows where |R| exceeds 1, in bands
+    """The box model's half-trace R at C = 0.9. A pair of modes grows where |R| exceeds 1, in bands
     that get lower and narrower toward smaller wavenumbers."""
     data = box.sel(C=0.9)
     panels[0].plot(data.K0, data.half_trace, **trace(0))

@@ -18,12 +18,14 @@ def _first_unstable(sweep: Stored) -> xr.DataArray:
 
 @section.reduction
 def other_solitons(question_saturable: Stored, question_quintic: Stored) -> xr.Dataset:
+    """Return the threshold in C of saturable and of cubic–quintic solitons, against ω."""
     found = xr.concat(map(_first_unstable, (question_saturable, question_quintic)), "kind")
     return xr.Dataset({"threshold": found.assign_coords(kind=["saturable", "cubic–quintic"])})
 
 
 @section.reduction
 def trap(question_trap: Stored, question_trap_theory: Stored) -> xr.Dataset:
+    """Return the simulated and estimated thresholds of trapped ground states, against γ."""
     runs, theory = question_trap.points, question_trap_theory.points
     dx, first = question_trap.given["L"] / question_trap.given["N"], _first_unstable(question_trap)
     # The mode is read where it has grown the most.
@@ -43,6 +45,7 @@ def trap(question_trap: Stored, question_trap_theory: Stored) -> xr.Dataset:
 def long_domains(
     question_L40: Stored, question_L80: Stored, question_L160: Stored, question_L320: Stored
 ) -> xr.Dataset:
+    """Return the growth rate against C, for four lengths of the domain."""
     sweeps = question_L40, question_L80, question_L160, question_L320
     return xr.Dataset({"rate": xr.concat([s.points.growth_rate for s in sweeps], "L")})
 
@@ -100,8 +103,8 @@ def of_other_solitons(other_solitons: xr.Dataset) -> str:
     """Does the threshold hold for saturable and cubic–quintic solitons?"""
     ratio = other_solitons.threshold * other_solitons.omega
     return (
-        f"Saturable and cubic–quintic solitons turn unstable at {span(ratio)} times C = 1/(|β|ω): "
-        "the paper's threshold holds, with the frequency ω for A² (Figure E3)."
+        f"Saturable and cubic–quintic solitons are unstable from {span(ratio)} times "
+        "C = 1/(|β|ω): the paper's threshold holds, with the frequency ω for A² (Figure E3)."
     )
 
 

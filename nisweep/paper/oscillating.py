@@ -32,6 +32,8 @@ def practical(
     pulse_generic: Stored,
     pulse_radiating: Stored,
 ) -> xr.Dataset:
+    """Return each pulse's threshold against N, and the fraction of the domain its mode fills."""
+
     def edges(sweep: Stored) -> xr.Dataset:
         found = reductions.thresholds(sweep.points).squeeze("seed", drop=True)
         points = sweep.points
@@ -47,6 +49,8 @@ def practical(
 
 @section.reduction
 def pedestal(pulse_pedestal_226: Stored, pulse_pedestal_265: Stored) -> xr.Dataset:
+    """Return the delay and the decades of growth, over the C that round to each printed one."""
+
     def over_digits(sweep: Stored) -> xr.Dataset:
         found = {
             "delay": delay_or_end(sweep.points),
@@ -60,6 +64,7 @@ def pedestal(pulse_pedestal_226: Stored, pulse_pedestal_265: Stored) -> xr.Datas
 
 @section.reduction
 def swing(pulse_trapped_swing: Stored) -> xr.Dataset:
+    """Return the lowest and the highest amplitude of the pulse in a potential."""
     height = pulse_trapped_swing.series.max_modulus
     return xr.Dataset({"lowest": height.min(), "highest": height.max()})
 
@@ -119,8 +124,8 @@ def scaling(practical: xr.Dataset) -> Iterator[Claim]:
     for pulse in list(_PULSES)[1:]:
         yield at_least(
             f"oscillating-sluggish-{pulse}",
-            f"Its mode is not localised, as for the pedestal ({pulse} pulse): share of the domain "
-            "that it fills, median over the unstable steps below the threshold or at it",
+            f"Its mode is not localised, as for the pedestal ({pulse} pulse): fraction of the "
+            "domain that it fills, median over the unstable steps below the threshold or at it",
             1 / 8,
             lambda pulse=pulse: practical.filled.sel(pulse=pulse).median(),
             "This pulse is nearly a soliton, and near its threshold the mode is localised.",

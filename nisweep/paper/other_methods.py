@@ -17,11 +17,13 @@ _SEEN = 0.01  # the slowest rate that the runs are long enough to measure well
 
 
 def _unit(sweep: Stored) -> float:
+    """Return Δx²/π, the unit in which this section's sweeps give their steps."""
     return float((sweep.given["L"] / sweep.given["N"]) ** 2 / np.pi)
 
 
 @section.reduction
 def methods(method_runs: Stored, method_theory: Stored) -> xr.Dataset:
+    """Return the simulated and predicted instability of Strang splitting and of RK4IP."""
     theory, unit = method_theory.points, _unit(method_theory)
     mode = method_theory.fields().envelope.sel(dt=1.8, splitting="rk4ip", drop=True)
     return xr.Dataset(
@@ -45,6 +47,8 @@ def cures(
     cure_cap: Stored,
     cure_cap_theory: Stored,
 ) -> xr.Dataset:
+    """Return the growth rates and the error of |u| with no cure, a filter, and a capped phase."""
+
     def one(runs: Stored, theory: Stored) -> xr.Dataset:
         u = runs.fields().u
         exact = 1 / np.cosh(u.x)
@@ -62,6 +66,7 @@ def cures(
 
 @section.reduction
 def long_waves(kdv_runs: Stored, kdv_theory: Stored) -> xr.Dataset:
+    """Return the KdV soliton's growth rates, and the step at which k_max³ Δt equals π."""
     k_max = np.pi * kdv_theory.given["N"] / kdv_theory.given["L"]
     return xr.Dataset(
         {
@@ -77,9 +82,9 @@ def long_waves(kdv_runs: Stored, kdv_theory: Stored) -> xr.Dataset:
 def ext08(panels: Panels, methods: xr.Dataset) -> None:
     """The integrating-factor method on the paper's soliton, with N = 128 and L = 32. (a) Like
     Strang splitting, it is unstable in narrow windows. (b) Runs against the eigenvalues of the
-    linearised step. (c) The unstable waves lie near those that turn by π or 2π in a step (dotted).
+    linearised step. (c) The unstable modes lie near those with a phase of π or 2π a step (dotted).
     (d) A mode fills the domain."""
-    rates, both, waves, shape = panels
+    rates, both, wavenumbers, shape = panels
     for index, (name, label) in enumerate(_METHODS.items()):
         data = methods.sel(splitting=name)
         curve(rates, data.predicted.where(data.predicted > _SEEN), label, **marks(index))
@@ -87,13 +92,17 @@ def ext08(panels: Panels, methods: xr.Dataset) -> None:
     both.axline((0, 0), slope=1, **GUIDE)
     both.set(xlabel="rate from the eigenvalues", ylabel="rate in a run")
     data = methods.sel(splitting="rk4ip")
-    curve(waves, data.wavenumber.where(data.predicted > _SEEN), **marks(1))
-    for turns in (1, 2):
-        curve(waves, (data.k_max * np.sqrt(turns / data.dt)).where(data.dt >= turns), **GUIDE)
+    curve(wavenumbers, data.wavenumber.where(data.predicted > _SEEN), **marks(1))
+    for multiple in (1, 2):
+        curve(
+            wavenumbers,
+            (data.k_max * np.sqrt(multiple / data.dt)).where(data.dt >= multiple),
+            **GUIDE,
+        )
     curve(shape, methods.envelope, "mode", **trace(1))
     curve(shape, 1 / np.cosh(methods.x), "soliton", **GUIDE)
     rates.set(xlabel=_STEP, ylabel=RATE)
-    waves.set(xlabel=_STEP, ylabel="$|k|$ of the fastest mode", title="RK4IP")
+    wavenumbers.set(xlabel=_STEP, ylabel="$|k|$ of the fastest mode", title="RK4IP")
     shape.set(xlabel="$x$", ylabel="modulus, scaled to 1", title=r"RK4IP at $\Delta t = 1.8$")
     headroom(shape)
     shape.legend(ncols=2, columnspacing=0.8, handlelength=1.2, loc="upper center")
@@ -104,7 +113,7 @@ def ext08(panels: Panels, methods: xr.Dataset) -> None:
 @section.figure(columns=1)
 def ext09(panels: Panels, long_waves: xr.Dataset) -> None:
     """Strang splitting on the KdV soliton 2 sech² x, with N = 64 and L = 16. Lines are eigenvalues
-    of the linearised step, and markers are runs. At the dots the shortest wave turns by π."""
+    of the linearised step, and markers are runs. At the dots a step's largest phase is π."""
     (axes,) = panels
     for index, label in enumerate(("all waves kept", "waves beyond 2/3 removed")):
         data = long_waves.isel(cutoff=1 - index)

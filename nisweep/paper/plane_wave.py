@@ -21,7 +21,7 @@ def _dx(sweep: Stored) -> float:
 
 @section.reduction
 def wave_growth(plane_waves: Stored, plane_waves_theory: Stored) -> xr.Dataset:
-    """Each wave's rate between two times; a wave that stays in the noise has none."""
+    """Return each Fourier mode's growth rate between two times; 0 if it stays in the noise."""
     steps = plane_waves.given["dt"]
     shown = xr.DataArray(steps, {"dispersion": ["spectral", "crank-nicolson"]})
     each = {"dispersion": shown.dispersion, "dt": shown}
@@ -47,6 +47,8 @@ def wave_thresholds(
     plane_defocusing_theory: Stored,
     plane_focusing: Stored,
 ) -> xr.Dataset:
+    """Return each scheme's simulated and predicted threshold, in the units of its formula."""
+
     def onset(sweep: Stored, axis: str) -> xr.DataArray:
         return first_where(sweep.points.verdict == "unstable", axis)
 
@@ -64,13 +66,14 @@ def wave_thresholds(
 
 @section.reduction
 def step_phase(plane_phase: Stored) -> xr.Dataset:
+    """Return the phase of one dispersive step, over π, against k Δx."""
     phase = abs(plane_phase.fields().step_phase.sel(k=slice(0, None)))
     return xr.Dataset({"phase": phase.assign_coords(k=phase.k * _dx(plane_phase)) / np.pi})
 
 
 @section.figure(columns=2)
 def fig01(panels: Panels, wave_growth: xr.Dataset) -> None:
-    """Growth of each wave on a plane wave with β = 1 and A = 1. The spectral scheme fails in
+    """Growth of each Fourier mode on a plane wave with β = A = 1. The spectral scheme fails in
     narrow bands at its resonances, Crank–Nicolson in one broad band at the grid's edge. Both
     reach the rate A²."""
     titles = {"spectral": "spectral", "crank-nicolson": "Crank–Nicolson"}

@@ -28,6 +28,7 @@ _WINDOW_MODES = {"A": 1.05, "B": 1.11, "C": 1.16}
 
 @section.reduction
 def lattice(lattice_runs: Stored, lattice_theory: Stored, lattice_late: Stored) -> xr.Dataset:
+    """Return the growth rate against C, the windows of instability, and the modes' shapes."""
     late = lattice_late.series
     whole = late.max_modulus > 0.7 * late.max_modulus.isel(sample=0)
     runs, theory = lattice_runs.points, lattice_theory.fields().rename(C="C_fine")
@@ -52,6 +53,7 @@ def lattice(lattice_runs: Stored, lattice_theory: Stored, lattice_late: Stored) 
 
 @section.reduction
 def bell(bell_states: Stored, bell_runs_1: Stored, bell_runs_2: Stored) -> xr.Dataset:
+    """Return the columns of Table 1, for each frequency ω of a soliton in the well."""
     states = bell_states.fields()
     well = states.potential - 3 * states.profile**2
     rows = []
@@ -129,7 +131,7 @@ def windows(lattice: xr.Dataset) -> Iterator[Claim]:
 @section.claims
 def estimates(lattice: xr.Dataset) -> Iterator[Claim]:
     outer, inner = (1 - np.interp(n * np.pi, lattice.x, lattice.internal) for n in (1.5, 0.5))
-    # The paper takes the share of the second derivative from the first window's lateness.
+    # The paper infers the second derivative's contribution from the first window's lateness.
     corrected = inner - (outer - 1 / lattice.window_start[0])
     cases = {"outer": ("at 3π/2", 1.01, outer), "inner": ("at π/2", 1.11, inner)}
     for name, (where, paper, depth) in (

@@ -26,6 +26,8 @@ def caption(function: Callable[..., Any]) -> str:
 
 @dataclass(frozen=True)
 class Drawing:
+    """A figure's function, its grid of panels, and its size in inches."""
+
     draw: Callable[..., None]
     rows: int
     columns: int
@@ -44,13 +46,17 @@ class Section:
     findings: list[Callable[..., Any]] = field(default_factory=list)
 
     def reduction(self, function: Function) -> Function:
+        """Register a function that reduces sweeps, named by its arguments, to one dataset."""
         self.reductions[function.__name__] = function
         return function
 
     def figure(
         self, columns: int, rows: int = 1, height: float = 3.0
     ) -> Callable[[Function], Function]:
-        """The function gets the list of axes as `panels`. Its docstring is the caption."""
+        """Return a decorator that registers a figure with so many panels.
+
+        The function gets the list of axes as `panels`. Its docstring is the caption.
+        """
         size = (WIDTH if columns > 1 else 0.65 * WIDTH, height * rows)
 
         def register(function: Function) -> Function:
@@ -60,18 +66,21 @@ class Section:
         return register
 
     def table(self, function: Function) -> Function:
+        """Register a function that returns a table. Its docstring is the caption."""
         self.tables[function.__name__] = function
         return function
 
     def claims(self, function: Function) -> Function:
+        """Register a function that yields claims for the scorecard."""
         self.claim_lists.append(function)
         return function
 
     def finding(self, function: Function) -> Function:
-        """The function returns the answer, with numbers, to the question in its docstring."""
+        """Register a function that answers, with numbers, the question in its docstring."""
         self.findings.append(function)
         return function
 
     def sweeps_behind(self, function: Callable[..., Any]) -> list[str]:
+        """Return the names of the sweeps on which a figure or a table rests."""
         sweeps = (sweep for name in needs(function) for sweep in needs(self.reductions[name]))
         return list(dict.fromkeys(sweeps))

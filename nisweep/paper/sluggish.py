@@ -19,9 +19,10 @@ _DECADES = "an order of magnitude is given to half a decade"
 
 
 def _last_harmonic(runs: xr.Dataset) -> xr.Dataset:
-    """The paper reads the upper edge of its thick line: here the highest value in 25 samples.
+    """Return the last harmonic's history, its delay, and its largest setback.
 
-    The delay is the time from which that stays above twice its height in the first 100 samples.
+    The paper reads the upper edge of its thick line: here the highest value in 25 samples. The
+    delay is the time from which that stays above twice its height in the first 100 samples.
     """
     edge = runs.probe_amplitude.rolling(sample=25, min_periods=1).max()
     is_low = edge < VISIBLE * edge.isel(sample=slice(100)).max("sample")
@@ -38,6 +39,7 @@ def _last_harmonic(runs: xr.Dataset) -> xr.Dataset:
 
 @section.reduction
 def long_runs(sluggish_long: Stored) -> xr.Dataset:
+    """Return the growth of the last harmonic in the well, for each C and seed."""
     points = sluggish_long.points
     found = {"decades": np.log10(points.amplification), "rate": points.growth_rate}
     return _last_harmonic(sluggish_long.series).assign(found)
@@ -45,6 +47,8 @@ def long_runs(sluggish_long: Stored) -> xr.Dataset:
 
 @section.reduction
 def short_runs(sluggish_soliton: Stored, sluggish_faster: Stored) -> xr.Dataset:
+    """Return the growth of the last harmonic for the free soliton, and at a larger step."""
+
     def traces(sweep: Stored) -> xr.Dataset:
         points = sweep.points
         runs = sweep.series[["t"]].assign(
@@ -57,6 +61,7 @@ def short_runs(sluggish_soliton: Stored, sluggish_faster: Stored) -> xr.Dataset:
 
 @section.reduction
 def sluggish_mode(sluggish_snapshot: Stored) -> xr.Dataset:
+    """Return the spectrum, envelope and width of one simulated sluggish mode."""
     fields = sluggish_snapshot.fields()
     points = sluggish_snapshot.points[["mode_width", "peak_wavenumber"]]
     return points.assign(spectrum=fields.spectrum, envelope=fields.envelope, modulus=abs(fields.u))
@@ -64,12 +69,14 @@ def sluggish_mode(sluggish_snapshot: Stored) -> xr.Dataset:
 
 @section.reduction
 def turning(sluggish_turning: Stored, sluggish_turning_fine: Stored) -> xr.Dataset:
+    """Return the C from which the mode is localised, for each N."""
     widths = (sweep.points.mode_width for sweep in (sluggish_turning, sluggish_turning_fine))
     return xr.Dataset({"C": xr.concat([from_where_always(w < _LOCALISED) for w in widths], "N")})
 
 
 @section.reduction
 def gaussian(gaussian_modes: Stored) -> xr.Dataset:
+    """Return the fastest eigenvalues in the Gaussian potential, the real and complex apart."""
     eigenvalue, points = gaussian_modes.series.eigenvalue, gaussian_modes.points
     real = is_real(eigenvalue)
     return points[["growth_rate", "overlap", "mode_width"]].assign(
@@ -81,6 +88,7 @@ def gaussian(gaussian_modes: Stored) -> xr.Dataset:
 
 @section.reduction
 def gaussian_shapes(gaussian_shapes_theory: Stored) -> xr.Dataset:
+    """Return the fastest mode in the Gaussian potential on two grids, with the potentials."""
     sweep = gaussian_shapes_theory
     coarse, fine = sweep.fields(1024), sweep.fields(2048).rename(x="x_fine")
     return sweep.points[["mode_width"]].assign(
@@ -93,6 +101,7 @@ def gaussian_shapes(gaussian_shapes_theory: Stored) -> xr.Dataset:
 
 @section.reduction
 def lengths(gaussian_L40: Stored, gaussian_L80: Stored, gaussian_L160: Stored) -> xr.Dataset:
+    """Return the growth rate in the Gaussian potential, for three lengths of the domain."""
     rates = [sweep.points.growth_rate for sweep in (gaussian_L40, gaussian_L80, gaussian_L160)]
     return xr.Dataset({"rate": xr.concat(rates, "L")})
 
@@ -197,7 +206,7 @@ def long_time(long_runs: xr.Dataset, short_runs: xr.Dataset) -> Iterator[Claim]:
         )
     yield at_most(
         "sluggish-delay-free",
-        "Feature (i): the free soliton's delay at C = 1.1, as a share of that at C = 0.373",
+        "Feature (i): the free soliton's delay at C = 1.1, as a fraction of that at C = 0.373",
         0.1,
         lambda: short_runs.delay.sel(C=1.1) / runs.delay.sel(C=0.373).mean(),
     )
@@ -270,6 +279,7 @@ def with_grid(turning: xr.Dataset) -> Iterator[Claim]:
 
 @section.reduction
 def other_cases(sluggish_monotonic: Stored, sluggish_focusing: Stored) -> xr.Dataset:
+    """Return the C from which the rate only rises, and the least width of a focusing mode."""
     rises = sluggish_monotonic.points.growth_rate.diff("C", label="lower") > 0
     widths = sluggish_focusing.points.mode_width
     return xr.Dataset({"monotonic_from": from_where_always(rises), "width": widths.min()})

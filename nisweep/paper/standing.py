@@ -22,17 +22,20 @@ _VISIBLE_DRIFT = 0.1  # of the soliton's width
 
 @section.reduction
 def snapshots(standing_snapshots: Stored) -> xr.Dataset:
+    """Return |u| and the spectrum of a run just above the threshold, at several times."""
     fields = standing_snapshots.fields()
     return xr.Dataset({"modulus": abs(fields.u), "spectrum": fields.spectrum})
 
 
 @section.reduction
 def ripple(standing_ripple: Stored) -> xr.Dataset:
+    """Return |u| at a time when the unstable mode shows as a ripple."""
     return xr.Dataset({"modulus": abs(standing_ripple.fields().u)})
 
 
 @section.reduction
 def drift(standing_drift: Stored, standing_placed: Stored) -> xr.Dataset:
+    """Return when the soliton starts to drift, how fast, and how far it still moves late on."""
     runs = standing_drift.series
     late = runs.centre.where(runs.t > 3800)
     moved = abs(runs.centre) > _VISIBLE_DRIFT
@@ -52,6 +55,7 @@ def drift(standing_drift: Stored, standing_placed: Stored) -> xr.Dataset:
 
 @section.reduction
 def growth(standing_growth: Stored, standing_theory: Stored) -> xr.Dataset:
+    """Return the rate, the position and the shape of the mode, from runs and from theory."""
     runs, theory = standing_growth.points, standing_theory.points.rename(C="C_fine")
     pair = standing_theory.series.eigenvalue.rename(C="C_fine")
     return xr.Dataset(
@@ -72,7 +76,10 @@ def growth(standing_growth: Stored, standing_theory: Stored) -> xr.Dataset:
 
 @section.reduction
 def orders(standing_orders: Stored) -> xr.Dataset:
-    """A mode is localised if it is real and has 95% of its power within |x| < 8."""
+    """Return the C from which each order of localised mode exists, with its shape.
+
+    A mode is localised if it is real and has 95% of its power within |x| < 8.
+    """
     real = is_real(standing_orders.series.eigenvalue)
     onsets, shapes, gaps = [], [], []
     order = xr.DataArray([1, 2, 3, 4], {"order": [1, 2, 3, 4]})
@@ -100,6 +107,7 @@ def orders(standing_orders: Stored) -> xr.Dataset:
 
 @section.reduction
 def threshold(standing_threshold: Stored) -> xr.Dataset:
+    """Return the paper's bound on C, and the simulated steps on either side of the threshold."""
     edges = reductions.thresholds(standing_threshold.points)
     return xr.Dataset(
         {
@@ -112,6 +120,7 @@ def threshold(standing_threshold: Stored) -> xr.Dataset:
 
 @section.reduction
 def variants(standing_variants: Stored) -> xr.Dataset:
+    """Return the growth rate for other lengths and splittings."""
     return standing_variants.points[["growth_rate"]]
 
 

@@ -13,7 +13,10 @@ from nisweep.sweep.zarr2 import read_group
 
 
 class Stored:
-    """Dimensions that the sweep gave as one value, and not as a list or range, are dropped."""
+    """A finished sweep's store, read into memory. `given` has the sweep's keys.
+
+    Dimensions that the sweep gave as one value, and not as a list or range, are dropped.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -34,14 +37,16 @@ class Stored:
 
     @cached_property
     def points(self) -> xr.Dataset:
+        """The single numbers and words of each point."""
         return self._squeezed(self._root)
 
     @cached_property
     def series(self) -> xr.Dataset:
+        """The arrays that do not lie on the grid, such as histories and eigenvalues."""
         return self._squeezed(self._open("series"))
 
     def fields(self, N: int | None = None) -> xr.Dataset:
-        """Arrays over x and k; N is needed only where several were swept."""
+        """Return the arrays over x and k. N is needed only where several were swept."""
         dataset = self._squeezed(self._open(f"N{N or self._root.N.item()}"))
         return dataset.swap_dims(m="x", j="k")
 

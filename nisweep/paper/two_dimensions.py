@@ -21,7 +21,10 @@ _STATES = {"wave": "plane wave", "trap": "trapped ground state", "soliton": "sat
 
 
 def _state(*pairs: tuple[Stored, Stored]) -> xr.Dataset:
-    """From each scheme's runs and theory, in the equation's own units. Growth alone decides."""
+    """Return each scheme's thresholds in Δt, from a pair of its runs and its theory.
+
+    They are in the equation's own units. A step counts as unstable by its growth alone.
+    """
     rows = []
     for (runs, theory), power in zip(pairs, (2, 2, 1), strict=True):
         grown = theory.points.growth_rate * runs.points.t_final.max("dt")
@@ -43,6 +46,7 @@ def on_wave(
     wave_unfactored: Stored,
     wave_unfactored_theory: Stored,
 ) -> xr.Dataset:
+    """Return each scheme's thresholds on a plane wave in two dimensions."""
     return _state(
         (wave_spectral, wave_spectral_theory),
         (wave_factored, wave_factored_theory),
@@ -59,6 +63,7 @@ def in_trap(
     trap_unfactored: Stored,
     trap_unfactored_theory: Stored,
 ) -> xr.Dataset:
+    """Return each scheme's thresholds on a trapped ground state in two dimensions."""
     return _state(
         (trap_spectral, trap_spectral_theory),
         (trap_factored, trap_factored_theory),
@@ -75,6 +80,7 @@ def on_soliton(
     soliton_unfactored: Stored,
     soliton_unfactored_theory: Stored,
 ) -> xr.Dataset:
+    """Return each scheme's thresholds on a saturable soliton in two dimensions."""
     return _state(
         (soliton_spectral, soliton_spectral_theory),
         (soliton_factored, soliton_factored_theory),
@@ -91,6 +97,7 @@ def in_cloud(
     cloud_unfactored: Stored,
     cloud_unfactored_theory: Stored,
 ) -> xr.Dataset:
+    """Return each scheme's thresholds on a trapped ground state in three dimensions."""
     return _state(
         (cloud_spectral, cloud_spectral_theory),
         (cloud_factored, cloud_factored_theory),
@@ -102,6 +109,8 @@ def in_cloud(
 def plane_modes(
     mode_spectral: Stored, mode_factored: Stored, mode_unfactored: Stored
 ) -> xr.Dataset:
+    """Return each scheme's fastest mode in two dimensions: its modulus, spectrum and rate."""
+
     def pictures(sweep: Stored) -> xr.Dataset:
         fields = sweep.fields().swap_dims(n="y", l="ky")
         blank = xr.full_like(fields.k * fields.ky, np.nan)
@@ -140,8 +149,8 @@ def ext06(panels: Panels, on_wave: xr.Dataset, in_trap: xr.Dataset, on_soliton: 
 @section.figure(columns=3, rows=2, height=2.5)
 def ext07(panels: Panels, plane_modes: xr.Dataset) -> None:
     """The fastest mode on the trapped ground state just above each threshold, from the discrete
-    theory: its modulus in space, and in wavenumber; darker is larger. Each lives on the
-    waves at the spectrum's corners. Crank–Nicolson's sit at the cloud's centre, while the spectral
+    theory: its modulus in space, and in wavenumber; darker is larger. Each is made of the
+    Fourier modes at the corners. Crank–Nicolson's sit at the cloud's centre, while the spectral
     scheme's fills the domain."""
     for column, (scheme, title) in enumerate(_SCHEMES.items()):
         data = plane_modes.sel(scheme=scheme)
@@ -158,7 +167,7 @@ def ext07(panels: Panels, plane_modes: xr.Dataset) -> None:
 def ext11(panels: Panels, in_trap: xr.Dataset, in_cloud: xr.Dataset) -> None:
     """Thresholds on a trapped ground state in two and in three dimensions, in units of Δx²/|β|, by
     simulation (markers) and by the discrete theory (lines). The dotted lines are where the corner
-    wave alone turns by π in a step: 1/(dπ) for the spectral scheme in d dimensions, and
+    mode alone gains a phase of π a step: 1/(dπ) for the spectral scheme in d dimensions, and
     tan(π/2d)/2 for Crank–Nicolson taken axis by axis."""
     for axes, d, data in zip(panels, (2, 3), (in_trap, in_cloud), strict=True):
         scaled = data / (2 * data.h**2)
@@ -184,7 +193,7 @@ def thresholds_3d(in_cloud: xr.Dataset) -> pd.DataFrame:
 
 @section.table
 def thresholds_2d(on_wave: xr.Dataset, in_trap: xr.Dataset, on_soliton: xr.Dataset) -> pd.DataFrame:
-    """Thresholds in Δt. Nothing grows below `onset`, where the corner wave first turns by π in a
+    """Thresholds in Δt. Nothing grows below `onset`, where the corner mode's phase reaches π in a
     step. `predicted` is the first step tried at which the discrete theory's rate gives tenfold
     growth within the run. Simulation can lag it, as a mode must first rise out of the noise, and
     most where rates are low, as on the soliton. A blank means that no step tried grew so much."""

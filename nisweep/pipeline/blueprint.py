@@ -33,7 +33,7 @@ _SHARED_CODE = (
 
 
 def marker(name: str, sweep: Sweep) -> str:
-    """A file inside the store, named after all that determines the sweep.
+    """Return the path of a finished sweep's marker: a file in its store, named by its digest.
 
     Snakemake wipes a directory that is a rule's output. It does no harm to this file, which still
     goes missing with the store, or when the sweep, an input file or the method changes.
@@ -42,13 +42,19 @@ def marker(name: str, sweep: Sweep) -> str:
 
 
 def _checked(sweep: Sweep) -> Sweep:
-    """A user's sweep is refused now, before any job or cluster starts."""
+    """Return a user's sweep, or raise InputError now, before any job or cluster starts."""
     from nisweep.sweep.plan import make_plan
 
     return make_plan(sweep).sweep
 
 
 class Blueprint:
+    """The workflow's targets and files, for one config.
+
+    `figures` and `tables` give the section of each. `markers` lists the finished sweeps' files for
+    each section or user's sweep, and `user` has the title and the file of each of the latter.
+    """
+
     def __init__(self, config: Config) -> None:
         self.config, self.preset = config, config.preset
         self.sections = {name: load_section(name) for name in SECTION_NAMES}
@@ -69,21 +75,27 @@ class Blueprint:
             self.markers[name] = [marker(name, _checked(load(file)))]
 
     def user_json(self) -> str:
+        """Return `user` as JSON, for the command line of the report's job."""
         return json.dumps(self.user)
 
     def caption(self, figure: str) -> str:
+        """Return the caption of one of the paper's figures."""
         return caption(self.sections[self.figures[figure]].figures[figure].draw)
 
     def code(self, section: str) -> str:
-        """Snakemake does not watch imported code, so a digest of it serves as a param."""
+        """Return a digest of the code behind the results of a section or of a user's sweep.
+
+        Snakemake does not watch imported code, so this serves as a param.
+        """
         own = [f"paper/{section}.py"] if section in self.sections else _USERS_CODE
         return source_digest(*own, *_SHARED_CODE, "plots", "measure", "theory")
 
     def report_code(self) -> str:
+        """Return a digest of the report's template and code."""
         return digest(REPORT_TEMPLATE.read_bytes(), source_digest("pipeline/report.py", "paper"))
 
     def products(self, name: str) -> list[str]:
-        """The files of a section, or of a user's sweep."""
+        """Return the files that a section or a user's sweep produces."""
         figures = [f for f, section in self.figures.items() if section == name]
         tables = [t for t, section in self.tables.items() if section == name]
         own = [name] if name in self.user else []
@@ -95,14 +107,22 @@ class Blueprint:
         ]
 
     def everything(self) -> list[str]:
+        """Return the files of all sections and of all the user's sweeps."""
         return [file for name in self.markers for file in self.products(name)]
 
 
 def read_blueprint(config: Mapping[str, Any], workflow: Any, snakefile: str) -> Blueprint:
-    """Snakemake reads YAML 1.1, where 12:00:00 is a number, so config files are read here anew."""
-    sources, default = [], Path("config/config.yaml")
+    """Return the blueprint for a Snakefile, and tell its jobs which Python and cluster to use.
+
+    Snakemake reads YAML 1.1, where 12:00:00 is a number, so config files are read here anew. A bad
+    config ends the process.
+    """
+    sources: list[Path] = []
+    default = Path("config/config.yaml")
     if snakefile == workflow.main_snakefile:  # and not a module of another workflow
-        sources = [default] * default.exists() + list(map(Path, workflow.overwrite_configfiles))
+        if default.exists():
+            sources.append(default)
+        sources += map(Path, workflow.overwrite_configfiles)
         config = workflow.config_settings.config
     try:
         blueprint = Blueprint(load_config(sources, config))

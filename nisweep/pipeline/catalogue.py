@@ -17,10 +17,11 @@ class PaperSweep:
     """One of the paper's sweeps, at one preset."""
 
     sweep: Sweep
-    reduced: bool  # whether it falls short of the full preset
+    reduced: bool  # whether it has fewer or shorter runs than the full preset
 
 
 def _at_preset(entry: dict[str, Any], preset: str) -> dict[str, Any]:
+    """Return a sweep's keys with the changes that its entries `quick` and `smoke` make."""
     given = {key: value for key, value in entry.items() if key not in ("quick", "smoke")}
     if preset != "full":
         given |= entry.get("quick", {})

@@ -1,4 +1,4 @@
-"""The workflow's config."""
+"""Reads and validates the workflow's config."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -15,6 +15,7 @@ from nisweep.sweep.settings import ClusterSettings
 
 
 def _by_name(value: Any) -> Any:
+    """Return the user's sweep files by name. Those in a list are named by their stems."""
     if not isinstance(value, str | list):
         return (
             {str(name): path for name, path in value.items()} if isinstance(value, dict) else value
@@ -54,7 +55,10 @@ def _validated(values: Mapping[str, Any]) -> Config:
 
 
 def load_config(files: Iterable[Path], overrides: Mapping[str, Any]) -> Config:
-    """Later sources replace whole keys, so that no setting leaks from an earlier one."""
+    """Return the config of some files and then the overrides, or raise InputError.
+
+    Later sources replace whole keys, so that no setting leaks from an earlier one.
+    """
     values: dict[str, Any] = {}
     for file in files:
         content = read_mapping(file)

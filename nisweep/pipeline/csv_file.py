@@ -7,10 +7,11 @@ import pandas as pd
 
 
 def _as_text(cell: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula."""
+    """Return a cell, quoted if it is text that a spreadsheet would run as a formula."""
     risky = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
     return f"'{cell}" if risky else cell
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Write a table without its index, with eight significant digits."""
     table.map(_as_text).to_csv(path, index=False, float_format="%.8g", encoding="utf-8")

@@ -11,6 +11,7 @@ from nisweep.guard import guarded
 
 
 def _run_sweeps(sweeps: list[Any], markers: list[Path]) -> None:
+    """Run sweeps on the workflow's cluster, and write their markers unless a point failed."""
     from nisweep.pipeline import shared_cluster
     from nisweep.sweep.job import Job
     from nisweep.sweep.plan import make_plan
@@ -50,7 +51,7 @@ def _main(job: str, arguments: list[str], outputs: list[Path]) -> None:
 
 
 def run(command: list[str]) -> int:
-    """The exit status of JOB ARGUMENTS -- OUTPUTS."""
+    """Run the job in `command`, which is JOB ARGUMENTS -- OUTPUTS, and return its exit status."""
     split = len(command) - 1 - command[::-1].index("--")
     try:
         with guarded():
@@ -61,7 +62,7 @@ def run(command: list[str]) -> int:
 
 
 def preload() -> None:
-    """What most jobs need. A first drawing also loads matplotlib's fonts, writers and parser."""
+    """Import what most jobs need, and draw once to load matplotlib's fonts, writers and parser."""
     from nisweep.paper import SECTION_NAMES, load_section
     from nisweep.plots.style import drawing
 

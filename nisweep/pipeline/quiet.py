@@ -14,7 +14,7 @@ from typing import TextIO
 
 from nisweep.progress import REPORT_TO, display, time_left
 
-# A workflow's sweeps fraction its workers, so that one waits for another is no news.
+# A workflow's sweeps use the same workers, so it is no news that one waits for another.
 _WORTH_SAYING = re.compile(
     r"nisweep: (?!waiting for (workers that are busy|\d+ running))"
     r"|Of \d+ statements|Nothing to be done|Report created"

@@ -1,4 +1,4 @@
-"""results/report.html: one page that needs nothing else."""
+"""Writes results/report.html, one page that needs no other file."""
 
 import base64
 import json
@@ -23,6 +23,7 @@ _MOST_ROWS = 100
 
 
 def shown(value: Any) -> str:
+    """Return a table's cell as text, with five digits, or empty for NaN."""
     if not isinstance(value, float):
         return str(value)
     return "" if pd.isna(value) else f"{value:.5g}"
@@ -44,6 +45,7 @@ def _table(results: Path, name: str) -> pd.DataFrame:
 
 
 def _section(results: Path, name: str, preset: str) -> dict[str, Any]:
+    """Return what the template shows of one section: its figures and tables."""
     section, sweeps = load_section(name), paper_sweeps(name, preset)
     makers = {key: figure.draw for key, figure in section.figures.items()} | section.tables
     exhibits = []
@@ -64,6 +66,7 @@ def _section(results: Path, name: str, preset: str) -> dict[str, Any]:
 
 
 def _user_section(results: Path, user: dict[str, list[str]]) -> dict[str, Any]:
+    """Return what the template shows of the user's sweeps."""
     exhibits = []
     for name, (title, _) in user.items():
         dataset = Store(results / "sweeps" / f"{name}.zarr").dataset()
@@ -91,6 +94,7 @@ def _user_section(results: Path, user: dict[str, list[str]]) -> dict[str, Any]:
 
 
 def write_report(results: Path, preset: str, user: dict[str, list[str]]) -> None:
+    """Write the report from the results. `user` has the title and file of each user's sweep."""
     sections = [_section(results, name, preset) for name in SECTION_NAMES]
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True

@@ -1,4 +1,4 @@
-"""The paper's results in a results folder, each made from the stage before it alone."""
+"""Writes the paper's reductions, figures, tables and claims, each from the stage before it."""
 
 import json
 from collections.abc import Callable

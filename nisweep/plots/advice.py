@@ -1,4 +1,4 @@
-"""The runs behind a piece of advice: error against step, with the unstable steps marked."""
+"""Draws the runs behind a piece of advice: error against step, with the unstable steps marked."""
 
 from pathlib import Path
 from typing import Any
@@ -8,6 +8,7 @@ from nisweep.plots.style import COLOURS, GUIDE, WIDTH, drawing, marks
 
 
 def plot_advice(advice: Advice, title: str, path: Path) -> None:
+    """Draw the error of each trial run, with the user's and the recommended step, into `path`."""
     with drawing((WIDTH, 3.6), path) as figure:
         axes: Any = figure.subplots()
         axes.set(xscale="log", yscale="log", xlabel="time step dt")

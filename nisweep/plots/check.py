@@ -12,11 +12,12 @@ from nisweep.checks.result import Check, Judgement
 from nisweep.checks.survey import Survey
 from nisweep.plots.style import COLOURS, GUIDE, WIDTH, drawing, line, trace
 
-_INKS = [COLOURS[index] for index in (1, 5, 2, 4)]
+_FINDING_COLOURS = [COLOURS[index] for index in (1, 5, 2, 4)]
 _UNIFORM = 0.25  # of its peak: a density whose median is above this is a background
 
 
 def _field(survey: Survey) -> tuple[np.ndarray, str, dict[str, Any]]:
+    """Return the density against time, its label, and the arguments that colour it."""
     density = survey.densities[0] / survey.densities[0].max()
     name = "|u|², summed across" if survey.grid.shape[1:] else "|u|²"
     if (level := np.median(density[survey.first])) > _UNIFORM * density[survey.first].max():
@@ -34,6 +35,7 @@ def _field(survey: Survey) -> tuple[np.ndarray, str, dict[str, Any]]:
 
 
 def _spectrum(survey: Survey) -> tuple[np.ndarray, str, dict[str, Any]]:
+    """Return the spectrum against time, its label, and the arguments that colour it."""
     level = survey.picture / survey.picture.max()
     floor = float(np.clip(np.quantile(level, 0.1), max(1e-12, survey.precision), 1e-2))
     norm: Normalize = LogNorm(min(floor, 1e-2), 1)
@@ -71,13 +73,23 @@ def plot_check(check: Check, title: str, path: Path) -> None:
             axes.set_xlabel(name, parse_math=False)
         both[0].set_ylabel(time, parse_math=False)
         for n, finding in enumerate(check.findings):
-            ink, name = _INKS[n % len(_INKS)], f"{finding.fault} ({finding.basis})"
+            colour, name = (
+                _FINDING_COLOURS[n % len(_FINDING_COLOURS)],
+                f"{finding.fault} ({finding.basis})",
+            )
             places = finding.place and finding.place[0], finding.wavenumber
             for axes, at in zip(both, places, strict=True):
-                axes.axhline(finding.onset, color=ink, label=name if axes is both[0] else "")
+                axes.axhline(finding.onset, color=colour, label=name if axes is both[0] else "")
                 if at is not None:
                     axes.plot(
-                        at, finding.onset, "o", color=ink, ms=11, mfc="none", mew=2, clip_on=False
+                        at,
+                        finding.onset,
+                        "o",
+                        color=colour,
+                        ms=11,
+                        mfc="none",
+                        mew=2,
+                        clip_on=False,
                     )
         if check.findings:
             figure.legend(

@@ -157,13 +157,15 @@ def _draw_history(u: xr.DataArray, caption: str, log: bool, figure: Any) -> None
 def _draw_planes(planes: list[Captioned], label: str, log: bool, figure: Any) -> None:
     """Draw a row of planes with one scale of colour."""
     peak = max(float(plane.max()) for _, plane in planes)
-    share = len({plane.dims for _, plane in planes}) == 1
-    panels = panel_grid(figure, len(planes), (1, len(planes)), sharex=share, sharey=share)
+    has_same_axes = len({plane.dims for _, plane in planes}) == 1
+    panels = panel_grid(
+        figure, len(planes), (1, len(planes)), sharex=has_same_axes, sharey=has_same_axes
+    )
     for axes, (title, plane) in zip(panels, planes, strict=True):
         mesh = _picture(axes, plane, peak, log)
         _true_shape(axes, plane)
         axes.set_title(scales.plain(title))
-        if share:
+        if has_same_axes:
             axes.label_outer()
     _colour_bar(figure, mesh, panels, label, log)
 

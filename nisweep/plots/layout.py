@@ -1,4 +1,4 @@
-"""Which axis of a sweep runs across a panel, which up it or between curves, and what is left."""
+"""Chooses which axis of a sweep runs across a panel, and which up it or between its curves."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -37,6 +37,7 @@ class Layout:
 
     @property
     def count(self) -> int:
+        """The number of panels."""
         return len(list(product(*self.shown.values())))
 
     @property

@@ -1,4 +1,4 @@
-"""Quantities against the axes of a sweep, as curves or as maps."""
+"""Draws quantities against the axes of a sweep, as curves or as maps."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -118,6 +118,7 @@ def _curve(
 
 
 def _curves(axes: Any, q: Quantity, layout: Layout, at: dict[str, int]) -> Legend:
+    """Draw the curves of one panel, and return their entries for the legend."""
     scale = Scale(q.values[layout.x], logarithmic=q.remarks is not None)
     named: Legend = {}
     symbols: Legend = {}
@@ -153,6 +154,7 @@ def _colouring(q: Quantity) -> dict[str, Any]:
 
 
 def _map(axes: Any, q: Quantity, layout: Layout, at: dict[str, int], colouring: Any) -> Legend:
+    """Draw the map of one panel, and return the legend's entries for its marks."""
     assert layout.y is not None
     across, up = Scale(q.values[layout.x]), Scale(q.values[layout.y])
     values, state = (cut(a, q.values, at, layout.y, layout.x) for a in (q.values, q.state))

@@ -39,6 +39,7 @@ class Quantity:
 
     @property
     def is_empty(self) -> bool:
+        """Whether there is no finite value to draw."""
         return not np.isfinite(self.values).any()
 
     def over_seeds(self) -> Self:
@@ -54,7 +55,7 @@ class Quantity:
         )
 
     def on_logarithmic_scale(self) -> Self:
-        """Return it without the values that such a scale cannot show, which are marked."""
+        """Return the quantity with its zero and negative values removed, and marked as such."""
         return replace(
             self,
             values=self.values.where(self.values > 0),

@@ -14,6 +14,7 @@ _MOST_TICKS = 6
 
 
 def is_numeric(values: xr.DataArray) -> bool:
+    """Return whether an axis holds real numbers, and not words."""
     return values.dtype.kind in "iuf"
 
 
@@ -29,6 +30,7 @@ def value_text(value: Any) -> str:
 
 
 def setting(name: Any, value: Any) -> str:
+    """Return a label such as "N = 256"."""
     return f"{name} = {value_text(value)}"
 
 
@@ -90,6 +92,7 @@ class Scale:
 
     @property
     def edges(self) -> np.ndarray:
+        """The edges of a map's cells, halfway between the values as they lie on the page."""
         onto_page = self.scale.get_transform()
         return onto_page.inverted().transform(cell_edges(onto_page.transform(self.places)))
 

@@ -99,6 +99,7 @@ class Selection:
 
     @property
     def series(self) -> xr.Dataset:
+        """The store's arrays that do not lie on the grid, such as histories."""
         return self.groups.get("series", xr.Dataset())
 
     @property
@@ -184,6 +185,7 @@ class Selection:
         return dataset.isel({axis: sorted(indices)}) if indices else dataset
 
     def note(self, text: str) -> None:
+        """Add a remark to those under the figure's title, unless it is there already."""
         if text not in self.notes:
             self.notes.append(text)
 

@@ -34,15 +34,17 @@ _STYLE: Any = {
 
 
 def line(index: int) -> dict[str, Any]:
+    """Return the style of the line with this index, as arguments of `plot`."""
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
 
 
 def trace(index: int) -> dict[str, Any]:
-    """A thin solid line, for data too dense for markers or dashes."""
+    """Return the style of a thin solid line, for data too dense for markers or dashes."""
     return {"color": COLOURS[index % len(COLOURS)], "linewidth": 0.8}
 
 
 def marks(index: int) -> dict[str, Any]:
+    """Return the style of the hollow markers with this index, as arguments of `plot`."""
     return {
         "color": COLOURS[index % len(COLOURS)],
         "marker": _MARKERS[index % len(_MARKERS)],
@@ -55,7 +57,10 @@ GUIDE: dict[str, Any] = {"color": GREY, "linestyle": ":", "linewidth": 1}
 
 
 def image(axes: Any, across: Any, up: Any, values: Any, **style: Any) -> Any:
-    """Values on (up, across). Where there are more columns than pixels, the largest is shown."""
+    """Draw values on (up, across) as a mesh, and return it.
+
+    Where there are more columns than pixels, the largest of each group is shown.
+    """
     import numpy as np
 
     starts = np.arange(0, len(across), -(-len(across) // _PIXELS))
@@ -65,7 +70,7 @@ def image(axes: Any, across: Any, up: Any, values: Any, **style: Any) -> Any:
 
 @contextmanager
 def drawing(size: tuple[float, float], *paths: Path) -> Iterator["Figure"]:
-    """A figure that is saved to each path on leaving. No window or global state is involved."""
+    """Yield a figure, and save it to each path on leaving. No window or global state is used."""
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 

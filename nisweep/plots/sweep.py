@@ -1,4 +1,4 @@
-"""The figure of a store. What it shows follows from the store's labels, and not from its task."""
+"""Draws the figure of a store. What it shows follows from the store's labels, not its task."""
 
 import textwrap
 import warnings
@@ -68,13 +68,15 @@ def _numbers_block(selection: Selection, names: list[str]) -> Block:
 
 
 def _scalar_blocks(selection: Selection, names: list[str]) -> list[Block]:
+    """Return the panels of single numbers against the swept axes, or their text at one point."""
     root = selection.root
     parts = [p for n in names for p in real_parts(selection, n, root[n], _error_of(selection, n))]
     if not selection.axes:
         return [_numbers_block(selection, names)]
-    return quantity_blocks(
-        selection, parts, [root.attrs.get("search", ""), *STEPS * _has_verdicts(root)]
-    )
+    across = [root.attrs.get("search", "")]
+    if _has_verdicts(root):
+        across += STEPS
+    return quantity_blocks(selection, parts, across)
 
 
 def _array_blocks(selection: Selection, arrays: dict[str, xr.DataArray]) -> list[Block]:
@@ -201,6 +203,7 @@ def _default_blocks(selection: Selection) -> list[Block]:
 
 
 def _named_blocks(selection: Selection, name: str) -> list[Block]:
+    """Return the panels of the one quantity or array that the user named."""
     root = selection.root
     if name == "verdict" and _has_verdicts(root) and selection.axes:
         return stability_blocks(selection, with_growth=False)

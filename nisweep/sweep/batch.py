@@ -58,6 +58,7 @@ class Batch:
 
     @property
     def checkpoints(self) -> Path:
+        """The folder in which its long points are saved while they run."""
         return self.folder.with_name("checkpoints")
 
     @property

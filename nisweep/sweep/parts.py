@@ -101,6 +101,7 @@ class Part(NamedTuple):
 
     @property
     def name(self) -> str:
+        """The name of its file, which follows from its batch and its points."""
         return f"{self.prefix}-{digest(list(self.outcomes))[:16]}.zarr.zip"
 
     def _attrs(self, labels: dict[str, Label]) -> dict[str, Any]:

@@ -63,6 +63,7 @@ class EquationTask(Task[Parameters]):
 
     @cached_property
     def methods(self) -> methods.Methods:
+        """The versions of this task's numerical code."""
         return methods.Methods(self.name, self.source)
 
     @cached_property

@@ -38,6 +38,7 @@ class ObservedFunction:
 
     @cached_property
     def program(self) -> Program:
+        """The function in the form that travels. Making it may import the user's code."""
         return self.shipped or program_of(self.given, self.folder)
 
     def __call__(self, fields: np.ndarray, t: np.ndarray, coordinates: dict[str, Any]) -> Any:

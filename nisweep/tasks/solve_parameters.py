@@ -135,6 +135,7 @@ class SolveParameters(Parameters):
 
     @property
     def needs_a_step(self) -> bool:
+        """Whether the user must give dt or C, since nothing else chooses the step."""
         return "dt" not in self.chosen and not self.integrator.is_adaptive
 
     @property
@@ -207,6 +208,7 @@ class SolveParameters(Parameters):
         vars(self)["t_end"] = length
 
     def check_initial(self) -> None:
+        """Raise InputError unless the keys of the initial field suit each component."""
         if not self.components:
             return super().check_initial()
         if self.S:

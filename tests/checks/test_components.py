@@ -73,8 +73,8 @@ def test_components_on_other_grids_and_with_both_ends():
     x = np.linspace(-np.pi, np.pi, 33)
 
     def ring(x, dt):
-        waves = np.exp(1j * np.outer([1, -2], x))
-        return pair(dt, x).copy(data=pair(dt, 0 * x).values * waves)
+        carriers = np.exp(1j * np.outer([1, -2], x))
+        return pair(dt, x).copy(data=pair(dt, 0 * x).values * carriers)
 
     result = nisweep.check_convergence([ring(x, 0.1), ring(np.linspace(-np.pi, np.pi, 49), 0.1)])
     assert ([run["N"] for run in result.runs], result.errors[0] < 1e-10) == ([32, 48], True)

@@ -89,7 +89,7 @@ def cdf_5(path):
 
 FORMS = {
     "a.npz": lambda path: np.savez_compressed(path, u=U, x=X, t=T, V=0 * X, N=96),
-    "turned.npz": lambda path: np.savez(path, psi=U.T, x=X, times=T),
+    "transposed.npz": lambda path: np.savez(path, psi=U.T, x=X, times=T),
     "fibre.mat": lambda path: savemat(path, {"AT": U, "Z": T, "t": X}),
     "parts.h5": lambda path: hdf5(path, **{"run/u_re": U.real, "run/u_im": U.imag, "x": X, "t": T}),
     "new.mat": matlab_73,

@@ -70,8 +70,8 @@ def test_formulas_follow_the_data_s_own_positions_in_two_dimensions():
 
 def test_a_constant_phase_hides_neither_a_coefficient_nor_an_error_s_place():
     data = snapshots(Problem(-0.5, 1.37, "1.3*sech(x)"), 128, 32, 0.005, 1)
-    turned = data | {"u": data["u"] * np.exp(2j * data["t"][:, None])}
-    assert nisweep.check(**turned, **EQUATION).fitted == approx({"gamma": 1.37}, rel=1e-3)
+    rotated = data | {"u": data["u"] * np.exp(2j * data["t"][:, None])}
+    assert nisweep.check(**rotated, **EQUATION).fitted == approx({"gamma": 1.37}, rel=1e-3)
     x, t = data["x"], data["t"][:, None]
     u = np.exp(2j * t) * (1 / np.cosh(x) + 0.05 * (t > 0.5) * np.exp(2j * x - (x + 9) ** 2))
     (found,) = nisweep.check(**data | {"u": u}, **EQUATION).findings

@@ -63,7 +63,7 @@ def test_the_scorecard_decides_only_what_ran_in_full(built):
     assert (claims.computed.isna() == (claims.verdict == "not run")).all()
 
 
-def test_a_wrong_value_turns_a_verdict_and_that_is_said(copy, capsys):
+def test_a_wrong_value_changes_a_verdict_and_that_is_said(copy, capsys):
     store = copy / "results/reduced/appendices.zarr"
     data = xr.open_zarr(store, group="convergence").load()
     data.growth_rate[0] *= 1.001

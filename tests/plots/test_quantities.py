@@ -46,9 +46,9 @@ def test_two_axes_give_a_map_of_each_quantity_on_a_true_scale(store):
     assert mesh(centre)[2] == approx(np.outer(np.ones(4), V), abs=1e-6)
 
 
-def test_x_and_y_turn_the_map_and_at_cuts_it(store):
-    (turned,) = panels(drawn(store, name="centre", x="a"))
-    assert mesh(turned)[2] == approx(np.outer(V, np.ones(4)), abs=1e-6)
+def test_x_and_y_transpose_the_map_and_at_cuts_it(store):
+    (transposed,) = panels(drawn(store, name="centre", x="a"))
+    assert mesh(transposed)[2] == approx(np.outer(V, np.ones(4)), abs=1e-6)
     figure = drawn(store, name="power", at=("v=1/2",), log=True)
     ((x, y),) = curves(*panels(figure))
     assert (x, y) == (approx(A), approx(A**2 * np.sqrt(np.pi / 2)))

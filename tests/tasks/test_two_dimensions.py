@@ -41,7 +41,7 @@ def test_the_townes_soliton_has_the_critical_norm():
     assert (abs(state.profile) ** 2).sum() * state.grid.cell == pytest.approx(11.7009, abs=2e-4)
 
 
-def test_a_vortex_of_the_linear_trap_turns_at_its_energy():
+def test_a_vortex_of_the_linear_trap_has_its_energy_as_frequency():
     values = TRAP | {"initial": "(x + i*y)*exp(-r^2/2)", "norm": None, "gamma": 0, "noise": 0}
     scheme = {"dispersion": "spectral", "splitting": "blanes-moan", "dt": 0.05}
     run = nisweep.simulate(**values, **scheme, N=48, Ny=64, L=14, Ly=15, t_end=1)
@@ -74,10 +74,10 @@ def test_discrete_against_the_differenced_step(dispersion, dt):
     images *= np.exp(-1j * omega * dt)
     multipliers, vectors = np.linalg.eig(np.hstack([images.real, images.imag]).T)
     top = np.argmax(abs(multipliers))
-    expected, turn = np.log(abs(multipliers[top])) / dt, abs(np.angle(multipliers[top]))
+    expected, angle = np.log(abs(multipliers[top])) / dt, abs(np.angle(multipliers[top]))
     found = nisweep.modes(**values, theory="discrete")
     assert found.growth_rate.item() == pytest.approx(expected, rel=0.02)
-    assert found.eigenvalue.imag[0] == pytest.approx(min(turn, np.pi - turn) / dt, 0.05, 0.05)
+    assert found.eigenvalue.imag[0] == pytest.approx(min(angle, np.pi - angle) / dt, 0.05, 0.05)
     if dispersion != "spectral":  # whose modes are double
         envelope = np.hypot(*abs(vectors[:, top]).reshape(2, *U.shape))
         assert np.abs(found.envelope - envelope / envelope.max()).max() < 0.05

@@ -11,7 +11,7 @@ import nisweep
 from nisweep.tasks.variables import VARIABLES
 
 approx = pytest.approx
-# Only the waves k = ±12 are unstable: their phase lies in the middle of the band.
+# Only the Fourier modes k = ±12 are unstable: their phase lies in the middle of the band.
 DT = np.pi / (144 + 1)
 WAVE = {"initial": "plane-wave", "beta": 1, "gamma": 1, "N": 32, "L": "2*pi", "dt": DT}
 WAVE |= {"dispersion": "spectral"}
@@ -147,7 +147,7 @@ def test_slow_eigenvalues_of_a_plane_wave():
 
 
 @pytest.mark.parametrize("S", [1.5, -1.5])
-def test_pairs_of_waves_on_a_moving_soliton(S):
+def test_pairs_of_fourier_modes_on_a_moving_soliton(S):
     """The box's own matrices, multiplied out. Its area is 4 A sqrt|beta|."""
     from scipy.linalg import expm
 
@@ -174,7 +174,7 @@ def test_pairs_of_waves_on_a_moving_soliton(S):
 
 
 def test_a_mode_s_spectrum_in_two_dimensions():
-    """Of the waves with kx² + ky² = 144 the grid holds four, on its axes."""
+    """Of the Fourier modes with kx² + ky² = 144 the grid holds four, on its axes."""
     wave = WAVE | {"dimensions": 2, "Ny": 16, "Ly": "pi/3"}
     run = nisweep.perturb(**wave, t_end=15)
     assert (run.y[0], run.ky[0]) == approx((-np.pi / 6, -48))
@@ -190,7 +190,7 @@ def test_a_failure_keeps_its_cause():
 
 
 def test_loss_is_divided_out_of_growth_and_of_saturation():
-    """With G = log I, loss only scales the field and turns its phase."""
+    """With G = log I, loss only scales the field and shifts its phase."""
     values = WAVE | {"nonlinearity": "log(I)", "t_end": 40, "samples": 400}
     plain, lossy = (nisweep.perturb(**values, alpha=alpha) for alpha in (0, 0.3))
     assert (plain.growth_rate, plain.saturation_time) == approx((RATE, 19), rel=0.1)

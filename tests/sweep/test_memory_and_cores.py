@@ -1,4 +1,4 @@
-"""How a sweep shares out memory and cores."""
+"""How a sweep divides memory and cores among its points."""
 
 import threading
 import time
