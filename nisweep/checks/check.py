@@ -61,7 +61,7 @@ class Options(BaseModel):
     progress: bool = False
 
     def watch(self, tell: Callable[[str], None]) -> Callable[[str], None]:
-        """Returns a function that reports progress, and raises Stopped once the time is up."""
+        """Return a function that reports progress, and raises Stopped once the time is up."""
         deadline = time.monotonic() + (self.time_limit or np.inf)
 
         def report(text: str) -> None:
@@ -73,7 +73,7 @@ class Options(BaseModel):
 
 
 def _stated_parameters(data: Snapshots, values: Mapping[str, Any], folder: Path) -> Parameters:
-    """Validates the user's parameters, before the data has given the grid and the duration."""
+    """Validate the user's parameters, before the data has given the grid and the duration."""
     check_keys(Parameters, values)
     if data.components > 1 and (stated := sorted(values.keys() & _DESCRIBES_AN_EQUATION)):
         raise InputError(
@@ -100,7 +100,7 @@ def _fills_its_period(survey: Survey) -> bool:
 
 
 def _problem(p: Parameters, survey: Survey, values: Mapping[str, Any]) -> Parameters:
-    """Returns the problem that the run should have solved, from its own first snapshot.
+    """Return the problem that the run should have solved, from its own first snapshot.
 
     nisweep's grid is centred and starts at t = 0, so each formula is shifted to the data's axes.
     """
@@ -129,7 +129,7 @@ def _problem(p: Parameters, survey: Survey, values: Mapping[str, Any]) -> Parame
 
 
 def _blind_spots(survey: Survey) -> list[str]:
-    """Returns what this data is too poor to show."""
+    """Return what this data is too poor to show."""
     found = []
     if survey.is_positive:
         kind = "|u|²" if survey.is_intensity else "|u|"
@@ -152,7 +152,7 @@ def _blind_spots(survey: Survey) -> list[str]:
 
 
 def _why_no_comparison(survey: Survey, values: Mapping[str, Any]) -> str | None:
-    """Returns why the error cannot be measured against the equation, or None if it can."""
+    """Return why the error cannot be measured against the equation, or None if it can."""
     data = survey.data
     if not values.keys() & _DESCRIBES_AN_EQUATION:
         return "the error, which needs the equation: give beta or beta2, and gamma or nonlinearity"
@@ -168,7 +168,7 @@ def _why_no_comparison(survey: Survey, values: Mapping[str, Any]) -> str | None:
 def _alone(
     survey: Survey, p: Parameters, values: Mapping[str, Any], tolerance: float
 ) -> tuple[Check, Signs]:
-    """Returns the result that the snapshots give without solving the equation."""
+    """Return the result that the snapshots give without solving the equation."""
     data, alpha = survey.data, p.alpha
     if values.keys() & _MAY_CHANGE_THE_NORM:
         equation = background(p.model_copy(update=survey.grid.keys)).equation
@@ -186,7 +186,7 @@ def _alone(
 
 
 def _with_equation(check: Check, seen: Signs, runs: RunCache, stated: set[str]) -> Check:
-    """Adds to the result what solving the equation shows, until the time limit is reached."""
+    """Add to the result what solving the equation shows, until the time limit is reached."""
     p, notes = runs.p, [f"The equation is {runs.grids.own.equation}.", *runs.grids.box_notes]
     if p.domain == "physical" and "domain" not in stated:
         notes.append(
@@ -211,7 +211,7 @@ def _with_equation(check: Check, seen: Signs, runs: RunCache, stated: set[str]) 
 
 
 def _with_verdict(check: Check, ignore: list[str], has_equation: bool) -> Check:
-    """Returns the result without the ignored faults, and with whether the run has passed."""
+    """Return the result without the ignored faults, and with whether the run has passed."""
     survey: Survey = check.evidence
     findings, error, reason = check.findings, check.error, None
     if survey.blown_up is not None:
@@ -242,7 +242,7 @@ def _with_verdict(check: Check, ignore: list[str], has_equation: bool) -> Check:
 def check_snapshots(
     data: Snapshots, given: Mapping[str, Any], options: Options, folder: Path, command: str
 ) -> Check:
-    """Judges one run with the parameters that are `given`.
+    """Judge one run with the parameters that are `given`.
 
     Files that they name are relative to `folder`. `command` is what the user should run to compare
     this run with a finer one.
@@ -276,7 +276,7 @@ def check_snapshots(
 def check_file(
     path: Path, names: Choices, given: Mapping[str, Any], options: Options, folder: Path
 ) -> Check:
-    """Judges the run in a file. `names` are the arrays that the user chose, by their role."""
+    """Judge the run in a file. `names` are the arrays that the user chose, by their role."""
     flags = [f"--{role}={name}" for role, name in names.items() if name]
     axes = {"time-axis": options.time_axis, "component-axis": options.component_axis}
     flags += [f"--{flag}={axis}" for flag, axis in axes.items() if axis is not None]
@@ -309,7 +309,7 @@ def check(
     progress: bool = False,
     **parameters: Any,
 ) -> Check:
-    """Judges whether a run that was made elsewhere can be trusted.
+    """Judge whether a run that was made elsewhere can be trusted.
 
     `u` holds its snapshots, or is an `xarray.DataArray` or a file's path, whose arrays `field`, `x`
     and `t` may then name. The parameters are all optional. Without them a fault is only suspected;

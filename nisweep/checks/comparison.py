@@ -60,7 +60,7 @@ class Convergence(Judgement):
 
 
 def next_step(result: Convergence) -> str:
-    """Returns a sentence that says what to run next, or nothing if the first run has passed."""
+    """Return a sentence that says what to run next, or nothing if the first run has passed."""
     if not result.believed:
         noisy = "noise" in (result.reason or "")
         return (
@@ -93,7 +93,7 @@ def next_step(result: Convergence) -> str:
 
 
 def notes_on(result: Convergence, surveys: list[Survey], seen: Signs) -> list[str]:
-    """Returns the notes of a comparison: the order, what was assumed, and what was seen."""
+    """Return the notes of a comparison: the order, what was assumed, and what was seen."""
     assumes_step = not result.runs[0]["dt"] and "dt" in result.differs
     notes = (
         [f"The observed order is {result.order:.1f}."] if result.order and result.believed else []

@@ -26,7 +26,7 @@ def is_component_axis(data: Array, dim: int, chosen: int | str | None) -> bool:
 
 
 def component_dim(arrays: Mapping[str, Array], data: Array, chosen: int | str | None) -> int | None:
-    """Returns the axis of components that the user chose or that a name shows, if there is one.
+    """Return the axis of components that the user chose or that a name shows, if there is one.
 
     The name is that of the axis or, in a format without such names, of an array of its length.
     """
@@ -47,7 +47,7 @@ def component_dim(arrays: Mapping[str, Array], data: Array, chosen: int | str | 
 
 
 def as_one(stack: Array, dim: int) -> Array:
-    """Returns the modulus of a stack over its components, whose axis is left with length 1.
+    """Return the modulus of a stack over its components, whose axis is left with length 1.
 
     The other axes keep their numbers, so that time and space can be found as for a single field.
     """

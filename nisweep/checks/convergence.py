@@ -29,7 +29,7 @@ from nisweep.wording import listed, number
 
 
 def _with_verdict(result: Convergence, limits: list[Restriction], ignore: list[str]) -> Convergence:
-    """Returns the result without the ignored faults, and with whether the first run has passed."""
+    """Return the result without the ignored faults, and with whether the first run has passed."""
     ignored = [f"{fault}, which you ignore" for fault in result.faults if fault in ignore]
     result = replace(
         result,
@@ -52,7 +52,7 @@ def _with_verdict(result: Convergence, limits: list[Restriction], ignore: list[s
 
 
 def _blown_up(start: Convergence, surveys: list[Survey], ignore: list[str]) -> Convergence:
-    """Returns the result for runs of which one or more turn to NaN or overflow."""
+    """Return the result for runs of which one or more turn to NaN or overflow."""
     names = [run["name"] for run in start.runs]
     onsets = [np.inf if survey.blown_up is None else survey.blown_up for survey in surveys]
     failures = [
@@ -79,7 +79,7 @@ def _judged(
     options: Options,
     report: Callable[[str], None],
 ) -> Convergence:
-    """Compares the surveyed runs. `runs` holds the name, the step and the grid of each."""
+    """Compare the surveyed runs. `runs` holds the name, the step and the grid of each."""
     if len({len(survey.grid.shape) for survey in surveys}) > 1:
         raise InputError("these are not runs of one problem: they differ in their dimensions")
     if len({survey.data.components for survey in surveys}) > 1:
@@ -120,7 +120,7 @@ def _judged(
 
 
 def _steps(dt: Any, count: int) -> list[float | None]:
-    """Returns the step of each run, from one step for all, one for each, or none."""
+    """Return the step of each run, from one step for all, one for each, or none."""
     with blaming("dt"):
         steps = [] if dt is None else [float(as_number(one)) for one in np.atleast_1d(dt).tolist()]
         if len(steps) not in (0, 1, count) or min(steps, default=1) <= 0:
@@ -136,7 +136,7 @@ def compare_runs(
     names: Choices,
     given: dict[str, float],
 ) -> Convergence:
-    """Reads and compares runs, which are files or arrays, coarsest first.
+    """Read and compare runs, which are files or arrays, coarsest first.
 
     `names` are the arrays that the user chose, and `given` has `L` and `t_end` for files that lack
     their axes.
@@ -180,7 +180,7 @@ def check_convergence(
     time_limit: float | None = None,
     progress: bool = False,
 ) -> Convergence:
-    """Estimates the error of each of several runs of one problem, from any code and equation.
+    """Estimate the error of each of several runs of one problem, from any code and equation.
 
     `runs` are `xarray.DataArray`s with coordinates, or files, coarsest first, and `dt` their steps.
     They may differ in step, grid, domain and snapshot times. The result has `passed`, `errors`,

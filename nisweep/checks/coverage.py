@@ -52,7 +52,7 @@ def _in_time(surveys: list[Survey], t: np.ndarray) -> Iterator[Restriction]:
 
 
 def _overlap(surveys: list[Survey]) -> dict[int, tuple[float, float]]:
-    """Returns the ends of the shared interval on each axis along which the domains differ."""
+    """Return the ends of the shared interval on each axis along which the domains differ."""
     lows = np.array([starts(survey) for survey in surveys])
     highs = lows + [survey.grid.lengths for survey in surveys]
     cells = np.max([[axis.dx for axis in survey.grid.axes] for survey in surveys], axis=0)
@@ -63,7 +63,7 @@ def _overlap(surveys: list[Survey]) -> dict[int, tuple[float, float]]:
 def _outside(
     survey: Survey, dim: int, low: float, high: float, less_background: bool = False
 ) -> np.ndarray:
-    """Returns the relative L2 size of the field outside an interval of one axis, at each time.
+    """Return the relative L2 size of the field outside an interval of one axis, at each time.
 
     With `less_background`, a uniform level, which may change with time, does not count.
     """
@@ -107,7 +107,7 @@ def _after_a_restart(surveys: list[Survey], found: Differences) -> Iterator[Rest
 
 
 def restrictions(surveys: list[Survey], found: Differences, tolerance: float) -> list[Restriction]:
-    """Returns each way in which a comparison covered less than the whole runs."""
+    """Return each way in which a comparison covered less than the whole runs."""
     return [
         *_in_time(surveys, found.t),
         *_after_a_restart(surveys, found),
@@ -116,7 +116,7 @@ def restrictions(surveys: list[Survey], found: Differences, tolerance: float) ->
 
 
 def field_beyond(surveys: list[Survey], tolerance: float) -> Finding | None:
-    """Returns `small-domain` if the last run has more than a background outside the first's domain.
+    """Return `small-domain` if the last run has more than a background outside the first's domain.
 
     The differences within the overlap cannot show that.
     """

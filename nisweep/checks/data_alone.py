@@ -72,13 +72,13 @@ def _suspected(
 
 
 def place_of(survey: Survey, u: np.ndarray) -> list[float]:
-    """Returns the position of the largest |u|, in the data's own coordinates."""
+    """Return the position of the largest |u|, in the data's own coordinates."""
     peak, rounding = peak_position(survey.grid, survey.modulus(u)), 1e-6 * survey.grid.dx
     return [float(x) if abs(x) > rounding else 0.0 for x in np.add(peak, survey.origin)]
 
 
 def _in_band(survey: Survey, row: int, low: float, high: float) -> tuple[list[float], float]:
-    """Returns the position and the wavenumber at which a band of Fourier modes is strongest."""
+    """Return the position and the wavenumber at which a band of Fourier modes is strongest."""
     grid, k_scaled = survey.spectral_grid, survey.spectral_grid.k_scaled
     modes = grid.transform(survey.field(row)) * ((k_scaled >= low) & (k_scaled <= high))
     return place_of(survey, grid.inverse(modes)), float(
@@ -87,12 +87,12 @@ def _in_band(survey: Survey, row: int, low: float, high: float) -> tuple[list[fl
 
 
 def overflow(onset: float, evidence: str = "the field turns to NaN or overflows") -> Finding:
-    """Returns the finding for a run that is no longer finite from the time `onset`."""
+    """Return the finding for a run that is no longer finite from the time `onset`."""
     return _suspected("unstable", onset, evidence, causes="overflow")
 
 
 def _unstable(survey: Survey) -> tuple[Finding | None, int]:
-    """Returns any sign of an instability, and the number of snapshots before it shows."""
+    """Return any sign of an instability, and the number of snapshots before it shows."""
     first, floor = survey.first, max(_ABOVE_ROUNDING * survey.precision, 1e-15)
     if band := growing_band(survey.t[first:], survey.spectra[first:], floor):
         low, high = survey.bins.lower[band.bin], survey.bins.upper[band.bin]
@@ -107,7 +107,7 @@ def _unstable(survey: Survey) -> tuple[Finding | None, int]:
 
 
 def _added_noise(survey: Survey) -> np.ndarray:
-    """Returns the relative size of the white noise that was added to each snapshot.
+    """Return the relative size of the white noise that was added to each snapshot.
 
     A flat spectral floor counts if it was there at first, or if the norm grew with it. One that the
     step or the grid makes takes its norm from the pulse.
@@ -127,7 +127,7 @@ def _added_noise(survey: Survey) -> np.ndarray:
 def _coarse(
     survey: Survey, fractions: np.ndarray, kept: int | None, tolerance: float
 ) -> Finding | None:
-    """Returns `coarse-grid` if the spectrum reaches the edge of the grid or of a filter."""
+    """Return `coarse-grid` if the spectrum reaches the edge of the grid or of a filter."""
     beyond = np.flatnonzero(fractions > _EDGE_FRACTION * max(tolerance, 10 * survey.precision))
     if not beyond.size or survey.is_positive:
         return None
@@ -144,13 +144,13 @@ def _coarse(
 
 
 def candidate_lines(survey: Survey) -> list[Line]:
-    """Returns the narrow spectral lines that stand above the data's rounding."""
+    """Return the narrow spectral lines that stand above the data's rounding."""
     floor = max(FLOOR, _ABOVE_ROUNDING * survey.precision)
     return [] if survey.is_positive else narrow_lines(survey.k, survey.highest_level, 6, floor)
 
 
 def resonance(survey: Survey, lines: list[Line]) -> Finding:
-    """Returns the finding for these spectral lines, dated by the strongest."""
+    """Return the finding for these spectral lines, dated by the strongest."""
     line = lines[0]
     pixel = np.searchsorted(survey.k, line.wavenumber) * survey.picture.shape[1] // survey.k.size
     history = survey.picture[:, max(0, pixel - 1) : pixel + 2].max(axis=1)
@@ -164,7 +164,7 @@ def resonance(survey: Survey, lines: list[Line]) -> Finding:
 
 
 def _domain(survey: Survey, rows: int, tolerance: float) -> Finding | None:
-    """Returns `small-domain` if the field meets itself or a wall in the first `rows` snapshots."""
+    """Return `small-domain` if the field meets itself or a wall in the first `rows` snapshots."""
     first = survey.first
     meetings = (
         meeting(density[first:rows], tolerance, survey.has_walls) for density in survey.densities
@@ -184,7 +184,7 @@ def _domain(survey: Survey, rows: int, tolerance: float) -> Finding | None:
 def _drift(
     survey: Survey, rows: int, alpha: float | None, allowed: float
 ) -> tuple[Finding | None, str]:
-    """Returns any `norm-drift`, and a note if the norm need not be conserved in this run."""
+    """Return any `norm-drift`, and a note if the norm need not be conserved in this run."""
     if survey.first:
         return None, "The norm is not judged, since the field starts from nothing."
     if alpha is None or rows < 2:
@@ -214,7 +214,7 @@ def _drift(
 
 
 def _cutoff(survey: Survey, kept: int) -> float:
-    """Returns the fraction of the spectrum that a filter keeps, exactly so in one dimension."""
+    """Return the fraction of the spectrum that a filter keeps, exactly so in one dimension."""
     k, grid = survey.bins.lower[kept], survey.spectral_grid
     if not grid.shape[1:]:
         empty = survey.last_level[np.abs(survey.k) >= survey.bins.upper[kept]].max()
@@ -223,7 +223,7 @@ def _cutoff(survey: Survey, kept: int) -> float:
 
 
 def signs(survey: Survey, alpha: float | None, tolerance: float, has_box: bool) -> Signs:
-    """Returns the faults that one run suggests, without those that follow from an earlier one.
+    """Return the faults that one run suggests, without those that follow from an earlier one.
 
     `alpha` is the stated loss, or None if the norm need not be conserved. `has_box` says that the
     domain is physical, and so cannot be too small.

@@ -39,7 +39,7 @@ def _terms(equation: Equation) -> list[str]:
 
 
 def _solved(scheme: Scheme, engine: str, factors: dict[str, float], t: np.ndarray) -> np.ndarray:
-    """Returns the solution with scaled terms, at the times after the first."""
+    """Return the solution with scaled terms, at the times after the first."""
     state = replace(scheme.background, equation=_scaled(scheme.background.equation, factors))
     fields = [state.field]
     for before, span in zip(t, np.diff(t), strict=False):
@@ -50,7 +50,7 @@ def _solved(scheme: Scheme, engine: str, factors: dict[str, float], t: np.ndarra
 
 
 def _best_factors(scheme: Scheme, engine: str, span: float, u: np.ndarray) -> dict[str, float]:
-    """Returns the factors with which the solution comes nearest to u after the time `span`."""
+    """Return the factors with which the solution comes nearest to u after the time `span`."""
     names = _terms(scheme.background.equation)
 
     def result(factors: tuple[float, ...]) -> np.ndarray:
@@ -84,7 +84,7 @@ def _best_factors(scheme: Scheme, engine: str, span: float, u: np.ndarray) -> di
 def fitted_equation(
     runs: RunCache, own: Solution, data: Run, stated: set[str], tolerance: float
 ) -> tuple[dict[str, float], str] | None:
-    """Returns other coefficients that reproduce the data, and a sentence that names them.
+    """Return other coefficients that reproduce the data, and a sentence that names them.
 
     It returns None if there are none, or if the grid does not resolve the data.
     """

@@ -35,16 +35,16 @@ class Judgement:
         return vars(self)[name]
 
     def to_dict(self) -> dict[str, Any]:
-        """Returns the fields as plain values that `json.dumps` accepts."""
+        """Return the fields as plain values that `json.dumps` accepts."""
         values = {one.name: self[one.name] for one in fields(self) if one.name != "evidence"}
         return dict(finite(values | {"findings": list(map(asdict, self.findings))}))
 
     def named(self, measured: bool) -> str:
-        """Returns the names of the measured faults, or of the suspected ones."""
+        """Return the names of the measured faults, or of the suspected ones."""
         return ", ".join(f.fault for f in self.findings if (f.basis == MEASURED) == measured)
 
     def in_words(self, verdict: str, *more: str) -> str:
-        """Returns the report: the verdict, the next step, any `more`, the findings and notes."""
+        """Return the report: the verdict, the next step, any `more`, the findings and notes."""
         unjudged = "Not judged: " + "; ".join(self.not_judged) + "." if self.not_judged else ""
         rest = paragraphs(*map(str, self.findings), " ".join(self.notes), unjudged)
         return "\n\n".join(filter(None, [f"{verdict}\n{self.next_step}".strip(), *more, rest]))
@@ -89,7 +89,7 @@ class Check(Judgement):
 
 
 def next_step(check: Check, command: str) -> str:
-    """Returns a sentence that says what to do next. `command` compares this run with another."""
+    """Return a sentence that says what to do next. `command` compares this run with another."""
     if not check.faults and check.error is not None and check.error <= check.tolerance:
         return ""
     if check.recommended or check.estimated:

@@ -26,7 +26,7 @@ Kinds = tuple[str, ...]  # what differs between two runs
 
 
 def spacings(surveys: list[Survey], dt: Sequence[float] | None) -> dict[str, np.ndarray]:
-    """Returns each run's step, grid spacing and inverse length, so that smaller is always finer.
+    """Return each run's step, grid spacing and inverse length, so that smaller is always finer.
 
     Without `dt`, runs on one grid are taken to halve the step.
     """
@@ -52,7 +52,7 @@ def spacings(surveys: list[Survey], dt: Sequence[float] | None) -> dict[str, np.
 
 
 def _other_noise(surveys: list[Survey], seen: list[Signs], compare: str) -> float:
-    """Returns how much the runs differ by noise, and refuses runs with different initial fields."""
+    """Return how much the runs differ by noise, and refuse runs with different initial fields."""
     first, last = surveys[0], surveys[-1]
     noise = max(one.noise for one in seen)
     if any(abs(s.t[0] - first.t[0]) > 1e-6 * np.ptp(first.t) for s in surveys):
@@ -78,7 +78,7 @@ def _other_noise(surveys: list[Survey], seen: list[Signs], compare: str) -> floa
 def _extrapolations(
     h: dict[str, np.ndarray], found: Differences
 ) -> dict[Kinds, tuple[list[int], Extrapolation]]:
-    """Groups neighbouring runs by what differs between them, and extrapolates each group."""
+    """Group neighbouring runs by what differs between them, and extrapolate each group."""
     pairs: dict[Kinds, list[int]] = {}
     for n in range(found.to_next.shape[1]):
         pairs.setdefault(
@@ -100,7 +100,7 @@ def _extrapolations(
 def _finding(
     kinds: Kinds, sizes: np.ndarray, t: np.ndarray, error: float, tolerance: float
 ) -> list[Finding]:
-    """Returns the faults of one group of runs, if their error exceeds the tolerance.
+    """Return the faults of one group of runs, if their error exceeds the tolerance.
 
     A fault is measured only if one thing was changed, and that alone moved the result too far.
     """
@@ -124,7 +124,7 @@ def _estimated(
     finest_errors: dict[Kinds, tuple[float, float]],
     tolerance: float,
 ) -> dict[str, Any]:
-    """Returns the settings that should reach the tolerance, from the errors and their orders."""
+    """Return the settings that should reach the tolerance, from the errors and their orders."""
     factors = dict.fromkeys(FAULTS, 1.0)
     for kinds, (error, order) in finest_errors.items():
         factor = max(1, error * len(finest_errors) / (AIM * tolerance)) ** (1 / order)
@@ -140,12 +140,12 @@ def _estimated(
 
 
 def differing(h: dict[str, np.ndarray]) -> list[str]:
-    """Returns which of the step, the grid and the domain were refined."""
+    """Return which of the step, the grid and the domain were refined."""
     return [kind for kind in FAULTS if (h[kind][:-1] > _DIFFERS * h[kind][1:]).any()]
 
 
 def not_varied(surveys: list[Survey], differs: list[str]) -> list[str]:
-    """Returns what the runs have in common, whose error a comparison therefore cannot show."""
+    """Return what the runs have in common, whose error a comparison therefore cannot show."""
     shared = [NAMES[kind] for kind in FAULTS if kind not in differs]
     for name, first, last in zip("xyz", surveys[0].grid.axes, surveys[-1].grid.axes, strict=False):
         if "dx" in differs and first.dx < _DIFFERS * last.dx:
@@ -162,7 +162,7 @@ def with_errors(
     found: Differences,
     compare: str,
 ) -> Convergence:
-    """Adds to `start` the errors, the order and the findings that the differences give."""
+    """Add to `start` the errors, the order and the findings that the differences give."""
     tolerance = start.tolerance
     seen = [signs(survey, None, tolerance, False) for survey in surveys]
     noise, kinds = _other_noise(surveys, seen, compare), _extrapolations(h, found)

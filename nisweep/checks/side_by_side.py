@@ -24,12 +24,12 @@ _PROBES = 5  # the number of times at which two runs are tested for being copies
 
 
 def starts(survey: Survey) -> np.ndarray:
-    """Returns the position of the first grid point on each axis."""
+    """Return the position of the first grid point on each axis."""
     return np.subtract(survey.origin, np.divide(survey.grid.lengths, 2))
 
 
 def shared_points(surveys: list[Survey], finest: bool = True) -> list[np.ndarray]:
-    """Returns the points of the finest grid, or the coarsest, that lie within all the domains."""
+    """Return the points of the finest grid, or the coarsest, that lie within all the domains."""
     points, pick = [], min if finest else max
     for dim in range(len(surveys[0].grid.shape)):
         sides = [(starts(s)[dim], s.grid.axes[dim]) for s in surveys]
@@ -43,7 +43,7 @@ def shared_points(surveys: list[Survey], finest: bool = True) -> list[np.ndarray
 
 
 def _along(u: np.ndarray, axis: Grid, x: np.ndarray) -> np.ndarray:
-    """Interpolates spectrally along the last axis, to even distances `x` from its first point."""
+    """Interpolate spectrally along the last axis, to even distances `x` from its first point."""
     cells = x / axis.dx
     if np.abs(cells - np.rint(cells)).max() < _SAME_PLACE:
         return u[..., np.rint(cells).astype(int)]
@@ -58,7 +58,7 @@ def _along(u: np.ndarray, axis: Grid, x: np.ndarray) -> np.ndarray:
 
 
 def placed(survey: Survey, u: np.ndarray, points: list[np.ndarray]) -> np.ndarray:
-    """Returns a field of this run at other points, which are evenly spaced along each axis."""
+    """Return a field of this run at other points, which are evenly spaced along each axis."""
     grid = survey.spectral_grid
     for dim, axis, x, start in zip(grid.dims, grid.axes, points, starts(survey), strict=True):
         u = np.moveaxis(_along(np.moveaxis(u, dim, -1), axis, x - start), -1, dim)
@@ -73,7 +73,7 @@ def _row_at(survey: Survey, t: float) -> int | None:
 
 
 def field_at(survey: Survey, t: float, compare: str) -> tuple[np.ndarray, float]:
-    """Returns the field at time t, and the relative error of interpolating it, if any."""
+    """Return the field at time t, and the relative error of interpolating it, if any."""
     if (row := _row_at(survey, t)) is not None:
         return survey.field(row), 0.0
     rows = np.argsort(np.abs(survey.t - t))[:_NEIGHBOURS]
@@ -131,7 +131,7 @@ def is_sparse(compared: np.ndarray, saved: np.ndarray) -> bool:
 
 
 def _shared_times(surveys: list[Survey]) -> np.ndarray:
-    """Returns the times at which every run has a snapshot."""
+    """Return the times at which every run has a snapshot."""
     fewest = min((survey.t for survey in surveys), key=len)
     return np.array([t for t in fewest if all(_row_at(s, t) is not None for s in surveys)])
 
@@ -156,7 +156,7 @@ def are_copies(coarse: Survey, fine: Survey, compare: str) -> bool:
 def differences(
     surveys: list[Survey], compare: str, tolerance: float, report: Callable[[str], None]
 ) -> Differences | None:
-    """Returns the differences between the runs, or None if no time after the start can be compared.
+    """Return the differences between the runs, or None if no time after the start can be compared.
 
     The times that all runs share are used if they span the overlap densely enough. Otherwise
     snapshots are interpolated, wherever that is accurate enough.

@@ -50,14 +50,14 @@ class Snapshots:
     components: int = 1
 
     def blocks(self) -> Iterator[tuple[int, np.ndarray]]:
-        """Yields all the snapshots, a few at a time, with the index of the first of each block."""
+        """Yield all the snapshots, a few at a time, with the index of the first of each block."""
         rows = max(1, _BLOCK_VALUES // (self.components * prod(self.shape)))
         for start in range(0, self.count, rows):
             yield start, self.read_many(start, start + rows)
 
 
 def _long(array: Array) -> list[int]:
-    """Returns the axes that have more than one point."""
+    """Return the axes that have more than one point."""
     return [dim for dim, length in enumerate(array.shape) if length > 1]
 
 
@@ -71,7 +71,7 @@ def _is_complex(array: Array) -> bool:
 
 
 def _whole_field(array: Array, component_axis: int | str | None) -> Array:
-    """Joins real and imaginary parts that lie along a last or a first axis of two."""
+    """Join real and imaginary parts that lie along a last or a first axis of two."""
     for dim in (len(array.shape) - 1, 0) if len(_long(array)) > 2 else ():
         if is_component_axis(array, dim, component_axis):
             continue
@@ -88,7 +88,7 @@ def _named(arrays: Mapping[str, Array], role: str, name: str) -> Array:
 
 
 def _field(arrays: Mapping[str, Array], chosen: str | None) -> tuple[str, Array]:
-    """Returns the chosen array, or the only one that can be the field, with its name."""
+    """Return the chosen array, or the only one that can be the field, with its name."""
     tables = with_halves_joined({name: a for name, a in arrays.items() if len(_long(a)) > 1})
     if chosen is not None:
         by_last_name = {_last(name): array for name, array in tables.items()}
@@ -117,7 +117,7 @@ def _last(name: str) -> str:
 
 
 def _candidates(arrays: Mapping[str, Array], field: str, data: Array) -> list[str]:
-    """Returns the names that could be axes, with those in the field's own group first."""
+    """Return the names that could be axes, with those in the field's own group first."""
     lengths = {data.shape[dim] for dim in _long(data)}
     rows = [n for n, a in arrays.items() if len(_long(a)) == 1 and prod(a.shape) in lengths]
     rows = [name for name in rows if _last(name) in data.dims] or rows
@@ -130,7 +130,7 @@ def _candidates(arrays: Mapping[str, Array], field: str, data: Array) -> list[st
 def _axis_names(
     arrays: Mapping[str, Array], field: str, data: Array, chosen: Choices
 ) -> dict[str, str]:
-    """Returns the name of the array or axis that plays each role: t, x, y and z."""
+    """Return the name of the array or axis that plays each role: t, x, y and z."""
     given = {role: name for role, name in chosen.items() if name and role in ROLES}
     for role, name in given.items():
         _named(arrays, role, name)
@@ -157,7 +157,7 @@ def _axis_names(
 
 
 def _read_many(data: Array, dims: list[int], start: int, stop: int) -> np.ndarray:
-    """Reads a range along the first of `dims`, and returns it with its axes in their order."""
+    """Read a range along the first of `dims`, and return it with its axes in their order."""
     index = [slice(None) if dim in dims else 0 for dim in range(len(data.shape))]
     index[dims[0]] = slice(start, stop)
     with np.errstate(invalid="ignore"):  # joining infinite real and imaginary parts
@@ -165,7 +165,7 @@ def _read_many(data: Array, dims: list[int], start: int, stop: int) -> np.ndarra
 
 
 def _reader(data: Array, dims: list[int]) -> Callable[[int], np.ndarray]:
-    """Returns a function that reads one snapshot along the first of `dims`."""
+    """Return a function that reads one snapshot along the first of `dims`."""
     size = prod(data.shape[dim] for dim in dims[1:])
     rows = 1 if dims[0] == min(dims) else max(1, _BLOCK_VALUES // size)
 
@@ -177,7 +177,7 @@ def _reader(data: Array, dims: list[int]) -> Callable[[int], np.ndarray]:
 
 
 def _unsteadiness(data: Array, dims: list[int]) -> float:
-    """Returns how much the log of the norm varies along `dims[0]`, beyond steady loss or gain."""
+    """Return how much the log of the norm varies along `dims[0]`, beyond steady loss or gain."""
     at, read = (
         np.unique(np.linspace(0, data.shape[dims[0]] - 1, 11).astype(int)),
         _reader(data, dims),
@@ -194,7 +194,7 @@ def _unsteadiness(data: Array, dims: list[int]) -> float:
 def _order(
     data: Array, names: Mapping[str, str], lengths: Mapping[str, int], time_axis: int | None
 ) -> tuple[list[int], str]:
-    """Returns the field's axes in the order (t, x, ...), and why the first is the time."""
+    """Return the field's axes in the order (t, x, ...), and why the first is the time."""
     long = _long(data)
     by_name = {role: _last(name) for role, name in names.items() if _last(name) in data.dims}
 
@@ -236,7 +236,7 @@ def _snapshots(
     time_axis: int | None,
     component: int | None,
 ) -> Snapshots:
-    """Returns the snapshots in `stack`, whose components lie along the axis `component`, if any."""
+    """Return the snapshots in `stack`, whose components lie along the axis `component`, if any."""
     data = stack if component is None else as_one(stack, component)
     components = 1 if component is None else stack.shape[component]
     if (
@@ -311,7 +311,7 @@ def locate(
     time_axis: int | None = None,
     component_axis: int | str | None = None,
 ) -> Snapshots:
-    """Finds the field among a file's arrays, and its axes of time, of space and of components.
+    """Find the field among a file's arrays, and its axes of time, of space and of components.
 
     `chosen` names the arrays that the user chose, by their role. An axis that is neither chosen
     nor named is taken for components only if the field can be read in no other way.

@@ -17,7 +17,7 @@ from nisweep.inputs.array import in_memory
 def from_arrays(
     u: Any, given: Mapping[str, Any], time_axis: int | None, component_axis: int | str | None = None
 ) -> Snapshots:
-    """Returns the snapshots in an array or a DataArray.
+    """Return the snapshots in an array or a DataArray.
 
     `given` has the times and positions by role, where they do not come with `u`.
     """
@@ -55,7 +55,7 @@ def opened(
     time_axis: int | None,
     component_axis: int | str | None = None,
 ) -> Snapshots:
-    """Returns the snapshots in a file or an array. A file stays readable while `files` is open."""
+    """Return the snapshots in a file or an array. A file stays readable while `files` is open."""
     if isinstance(source, str | os.PathLike):
         return locate(
             read_arrays(Path(source), files, names.get("field")), names, time_axis, component_axis

@@ -23,7 +23,7 @@ _SEAM = 5  # times any step between neighbours
 
 
 def _pooled(values: np.ndarray, count: int, ufunc: np.ufunc) -> np.ndarray:
-    """Reduces values to at most `count` groups, by their maximum or, with np.add, their mean."""
+    """Reduce values to at most `count` groups, by their maximum or, with np.add, their mean."""
     starts = np.unique(np.arange(count) * values.size // count)
     pooled = ufunc.reduceat(values, starts)
     return np.asarray(pooled / np.diff(starts, append=values.size) if ufunc is np.add else pooled)
@@ -36,7 +36,7 @@ def _real_row(name: str, values: Any) -> np.ndarray:
 
 
 def _precision(u: np.ndarray) -> float:
-    """Estimates the rounding of these numbers, as stored or printed, relative to the largest."""
+    """Estimate the rounding of these numbers, as stored or printed, relative to the largest."""
     parts = np.abs(np.concatenate([u.real.ravel(), u.imag.ravel()])).astype(float)
     parts = np.sort(parts[parts > 1e-6 * parts.max()])[-500:]
     units = 10 ** np.floor(np.log10(parts))
@@ -56,7 +56,7 @@ def _has_seam(u: np.ndarray, dims: tuple[int, ...]) -> bool:
 
 
 def _extent(data: Snapshots, report: Callable[[str], None]) -> tuple[int, int, int | None]:
-    """Returns the range of snapshots that can be judged, and the first that is not finite, if any.
+    """Return the range of snapshots that can be judged, and the first that is not finite, if any.
 
     The range starts at the first that is not zero everywhere. It ends before one that is not
     finite, or that is zero again, as in room that the solver never filled.
@@ -114,11 +114,11 @@ class Survey:
         self._scan(report)
 
     def _sampled_rows(self) -> np.ndarray:
-        """Returns a few rows with a field, evenly spread from the first to the last."""
+        """Return a few rows with a field, evenly spread from the first to the last."""
         return np.unique(np.linspace(self.first, self.t.size - 1, _SAMPLES).astype(int))
 
     def _repeated_ends(self, boundary: str) -> list[int]:
-        """Returns the axes whose last point repeats the first."""
+        """Return the axes whose last point repeats the first."""
         if boundary == "neumann":
             return []
         rows = self._sampled_rows()
@@ -133,7 +133,7 @@ class Survey:
         return [dim for dim in dims if repeats_first_point(ends[dim], self.data.shape[dim])]
 
     def _place(self, boundary: str, given: Mapping[str, float]) -> None:
-        """Sets the grid, with its positions in rising order and without a repeated last point."""
+        """Set the grid, with its positions in rising order and without a repeated last point."""
         self.repeated = self._repeated_ends(boundary)
         shape, lengths, self.origin, self._slices = [], [], [], []
         for dim, (x, stored) in enumerate(zip(self.data.axes, self.data.shape, strict=True)):
@@ -151,7 +151,7 @@ class Survey:
 
     @property
     def notes(self) -> list[str]:
-        """Says how the data was read."""
+        """Say how the data was read."""
         notes = [self.data.time_note]
         if self.repeated:
             axes = listed([self.data.labels[1 + dim] for dim in self.repeated])
@@ -159,11 +159,11 @@ class Survey:
         return notes
 
     def field(self, row: int) -> np.ndarray:
-        """Reads one row's field. Several components lie along its first axis."""
+        """Read one row's field. Several components lie along its first axis."""
         return np.asarray(self.data.read(int(self.indices[row]))[(..., *self._slices)], complex)
 
     def modulus(self, u: np.ndarray) -> np.ndarray:
-        """Returns the modulus of a field or a spectrum at each point, over all its components."""
+        """Return the modulus of a field or a spectrum at each point, over all its components."""
         return np.abs(u) if u.ndim == len(self.grid.shape) else np.linalg.norm(u, axis=0)
 
     def _classify(self) -> None:
@@ -210,7 +210,7 @@ class Survey:
         )
 
     def _scan(self, report: Callable[[str], None]) -> None:
-        """Reads each row, and keeps its pooled spectra, its norm and its density along each axis.
+        """Read each row, and keep its pooled spectra, its norm and its density along each axis.
 
         `spectra` and `powers` hold the largest modulus and the summed power in each bin of |k|.
         `power_by_kx` holds the power against the wavenumber along x.

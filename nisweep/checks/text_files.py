@@ -20,7 +20,7 @@ def _is_axis(column: np.ndarray) -> bool:
 
 
 def _pivoted(table: Table, chosen: str | None) -> dict[str, Array]:
-    """Returns the arrays of a table that has one row for each time and position."""
+    """Return the arrays of a table that has one row for each time and position."""
     width = table.values.shape[1]
     names = table.names or (
         ["t", "x", "u"] if width == 3 else [*"txy"[: width - 2], "real", "imag"]
@@ -75,6 +75,6 @@ def _text(path: Path, chosen: str | None) -> dict[str, Array]:
 
 
 def read_arrays(path: Path, files: ExitStack, field: str | None) -> dict[str, Array]:
-    """Returns a file's arrays by name. They stay readable while `files` is open."""
+    """Return a file's arrays by name. They stay readable while `files` is open."""
     arrays = open_arrays(path, files)
     return _text(path, field) if arrays is None else arrays

@@ -32,7 +32,7 @@ def judge(
     chosen: Mapping[str, Any],
     plot: bool,
 ) -> tuple[Judgement, Callable[[], Path]]:
-    """Checks or compares the runs, and returns the result and a function that draws it."""
+    """Check or compare the runs, and return the result and a function that draws it."""
     steps = [step for word in dt for step in word.split(",")]
     steps += [str(word) for word in words if dt and _is_step(word)]
     files = [word for word in words if not (dt and _is_step(word))]

@@ -57,7 +57,7 @@ def _title(name: str, result: Judgement) -> str:
 
 
 def plot_check(check: Check, title: str, path: Path) -> None:
-    """Draws a run's density and spectrum against time, and marks each finding."""
+    """Draw a run's density and spectrum against time, and mark each finding."""
     survey: Survey = check.evidence
     cells, (time, label, *_) = survey.densities[0].shape[1], survey.data.labels
     x = survey.origin[0] + survey.grid.L * ((np.arange(cells) + 0.5) / cells - 0.5)
@@ -99,7 +99,7 @@ def plot_check(check: Check, title: str, path: Path) -> None:
 
 
 def plot_convergence(result: Convergence, title: str, path: Path) -> None:
-    """Draws each run's error against time, beside the runs' last spectra."""
+    """Draw each run's error against time, beside the runs' last spectra."""
     t, errors, surveys = result.evidence
     with drawing((WIDTH, 3.8), path) as figure:
         left, right = figure.subplots(1, 2)
