@@ -11,13 +11,19 @@ from collections.abc import Mapping
 import numpy as np
 
 from nisweep.errors import InputError
-from nisweep.problem.stationary import Search, require_resolved, require_stationary_form
+from nisweep.problem.conjugate_gradients import (
+    LONGEST_STEP,
+    Line,
+    Linearisation,
+    Stopping,
+    minimise,
+)
+from nisweep.problem.stationary import StationarySolver, require_resolved, require_stationary_form
 from nisweep.problem.system import System
 
-_ITERATIONS = 5000
-_NUDGE = 1e-5  # relative, for differences of the local terms
-_TOLERANCE, _STALLED, _ACCEPTED = 1e-13, 1e-10, 1e-7  # of the last correction, relative to U
-_PATIENCE = 50  # iterations without progress that mark round-off
+_INCREMENT = 1e-5  # relative, for finite differences of the local terms
+_STOPPING = Stopping(tolerance=1e-13, round_off=1e-10, patience=50, accepted=1e-7)
+_SAME_ENERGY = 1e-10  # relative
 
 
 class _Mixture:
@@ -25,9 +31,10 @@ class _Mixture:
 
     def __init__(self, system: System, norms: Mapping[int, float]) -> None:
         self.system, self.grid, self.members = system, system.space.grid, list(norms)
-        self.searches = [Search(self.grid, system.equations[n]) for n in norms]
+        self.solvers = [StationarySolver(self.grid, system.equations[n]) for n in norms]
         self.norms = self.numbers(list(norms.values()))
-        self.signs = self.numbers([search.sign for search in self.searches])
+        self.signs = self.numbers([solver.sign for solver in self.solvers])
+        self.potentials = np.array([s.sign * s.equation.potential for s in self.solvers])
 
     def numbers(self, values: list[float]) -> np.ndarray:
         """Return one number for each member, in a shape that broadcasts with their fields."""
@@ -46,14 +53,14 @@ class _Mixture:
 
     def local(self, U: np.ndarray) -> np.ndarray:
         """Return the local terms of each equation, with the sign that makes dispersion positive."""
-        own = [search.well(field) * field for search, field in zip(self.searches, U, strict=True)]
+        own = [solver.well(field) * field for solver, field in zip(self.solvers, U, strict=True)]
         return np.asarray(
             own + self.signs * self.system.force(self.all_fields(U))[self.members].real
         )
 
     def dispersed(self, U: np.ndarray) -> np.ndarray:
         return np.array(
-            [s.apply(s.symbol, field) for s, field in zip(self.searches, U, strict=True)]
+            [s.apply(s.symbol, field) for s, field in zip(self.solvers, U, strict=True)]
         )
 
     def levels(self, U: np.ndarray) -> np.ndarray:
@@ -62,57 +69,41 @@ class _Mixture:
 
     def stiffness(self, U: np.ndarray) -> np.ndarray:
         """Return each component's mean of I dG/dI, as all intensities rise together."""
-        change = self.local(U * (1 + _NUDGE)) / (1 + _NUDGE) - self.local(U)
-        return np.asarray(self.dot(U, change) / self.dot(U, U) / (2 * _NUDGE))
+        change = self.local(U * (1 + _INCREMENT)) / (1 + _INCREMENT) - self.local(U)
+        return np.asarray(self.dot(U, change) / self.dot(U, U) / (2 * _INCREMENT))
 
-    def preconditioned(
-        self, residual: np.ndarray, U: np.ndarray, barrier: np.ndarray
-    ) -> np.ndarray:
-        """Return the residual, damped at high wavenumbers and where the `barrier` is high."""
-        rates = self.dot(U, self.dispersed(U)) / self.dot(U, U) + np.abs(self.stiffness(U))
-        result = np.empty_like(residual)
-        for n, (search, rate) in enumerate(zip(self.searches, rates.flat, strict=True)):
-            rise = search.symbol - search.symbol.min()
-            shift = rate + rise[rise > 0].min() - search.symbol.min()
-            damping = np.sqrt(shift / (shift + np.maximum(barrier[n], 0)))
-            result[n] = damping * search.apply(1 / (shift + rise), damping * residual[n])
-        return result
+    def _linearised(self, U: np.ndarray) -> Linearisation:
+        """Return the equations near U, each at its component's Rayleigh quotient."""
+        local, dispersed, squares = self.local(U), self.dispersed(U), self.dot(U, U)
+        levels = self.dot(U, local - dispersed) / squares
+        residual = dispersed - local + levels * U
+        barriers = levels - np.divide(local, U, out=self.potentials.copy(), where=U != 0)
+        rates = self.dot(U, dispersed) / squares + np.abs(self.stiffness(U))
+        gradient = np.empty_like(residual)
+        for n, (solver, rate) in enumerate(zip(self.solvers, rates.flat, strict=True)):
+            shift = rate + solver.spectral_gap - solver.symbol.min()
+            gradient[n] = solver.preconditioned(residual[n], shift, barriers[n])
 
-    def descend(self, U: np.ndarray) -> np.ndarray | None:
-        """Return the stationary state that the iteration reaches from U, if it reaches one."""
-        direction, before, previous = 0 * U, 0 * U, np.inf
-        potentials = np.array([search.sign * search.equation.potential for search in self.searches])
-        least: list[float] = []
-        for _ in range(_ITERATIONS):
-            if not np.isfinite(U := self.normalised(U)).all():
-                return None
-            local, dispersed, squares = self.local(U), self.dispersed(U), self.dot(U, U)
-            levels = self.dot(U, local - dispersed) / squares
-            residual = dispersed - local + levels * U
-            wells = np.divide(local, U, out=potentials.copy(), where=U != 0)
-            gradient = self.preconditioned(residual, U, levels - wells)
-            least.append(min([np.sqrt(self.dot(gradient, gradient) / squares).max(), *least[-1:]]))
-            has_stalled = len(least) > _PATIENCE and least[-_PATIENCE] == least[-1] < _STALLED
-            if least[-1] < _TOLERANCE or has_stalled:
-                return U
-            memory = max(0, np.vdot(residual - before, gradient) / previous)
-            before, previous = residual, np.vdot(residual, gradient)
-            direction = memory * direction - gradient
-            direction = p = direction - U * self.dot(U, direction) / squares
+        def line(direction: np.ndarray) -> Line:
+            p = direction - U * self.dot(U, direction) / squares
             scale = np.sqrt(squares / self.dot(p, p)).min()  # the step that doubles a component
-            nudge = _NUDGE * scale
-            response = (self.local(U + nudge * p) - self.local(U - nudge * p)) / (2 * nudge)
-            curvature, slope = (
-                np.vdot(p, self.dispersed(p) + levels * p - response),
-                -np.vdot(residual, p),
-            )
-            U = U + p * slope / max(curvature, abs(slope) / (0.3 * scale))
-        return self.normalised(U) if least[-1] < _ACCEPTED else None
+            h = _INCREMENT * scale
+            response = (self.local(U + h * p) - self.local(U - h * p)) / (2 * h)
+            curvature = np.vdot(p, self.dispersed(p) + levels * p - response)
+            return Line(p, curvature, LONGEST_STEP * scale)
+
+        error = np.sqrt(self.dot(gradient, gradient) / squares).max()
+        return Linearisation(residual, gradient, error, line)
+
+    def descend(self, start: np.ndarray) -> np.ndarray | None:
+        """Return the stationary state that the iteration reaches from `start`, if any."""
+        U, has_converged = minimise(start, self.normalised, self._linearised, _STOPPING)
+        return U if U is None or has_converged else self.normalised(U)
 
     def starts(self) -> list[np.ndarray]:
         """Return the components alike, and pushed apart."""
-        bumps = self.normalised(np.array([s.bump(self.grid.L / 30) for s in self.searches]))
-        alike = np.where(self.stiffness(bumps / 100) > 0, bumps, self.searches[0].flat)
+        bumps = self.normalised(np.array([s.bump(self.grid.L / 30) for s in self.solvers]))
+        alike = np.where(self.stiffness(bumps / 100) > 0, bumps, self.solvers[0].flat)
         sides = self.numbers(list(np.linspace(1, -1, len(self.members))))
         tilt = np.sin(2 * np.pi * self.grid.positions[0] / self.grid.L)
         return [alike, alike * np.exp(sides * tilt)] if len(self.members) > 1 else [alike]
@@ -141,7 +132,7 @@ def mixture_state(
                 "norm: the solve found no ground state of the mixture with these norms"
             )
         first, last = mixture.energy(found[0]), mixture.energy(found[-1])
-        best = found[-1] if last < first - _STALLED * abs(first) else found[0]
+        best = found[-1] if last < first - _SAME_ENERGY * abs(first) else found[0]
         omegas = (mixture.signs * mixture.levels(best)).flat
     for U, norm in zip(best, norms.values(), strict=True):
         require_resolved(mixture.grid, U, norm)

@@ -6,17 +6,22 @@ its shape. Its size is set at each step by the norm, or by the equation's projec
 """
 
 import itertools
-from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy import fft
 
 from nisweep.errors import InputError
+from nisweep.problem.conjugate_gradients import (
+    LONGEST_STEP,
+    Line,
+    Linearisation,
+    Rescale,
+    Stopping,
+    minimise,
+)
 from nisweep.problem.equation import Equation
 from nisweep.problem.grid import Grid
-
-_ITERATIONS = 5000
-Resize = Callable[[np.ndarray], np.ndarray | None]
 
 
 def _eighth_order(k: np.ndarray, dx: float) -> np.ndarray:
@@ -26,14 +31,21 @@ def _eighth_order(k: np.ndarray, dx: float) -> np.ndarray:
     return np.sqrt(s + s**2 / 12 + s**3 / 90 + s**4 / 560) / dx
 
 
-class Search:
-    """A `faint` search is for the state of vanishing height."""
+class StationarySolver:
+    """A `is_linear` solver is for the state of vanishing height."""
 
-    def __init__(self, grid: Grid, equation: Equation, faint: bool = False) -> None:
-        self.grid, self.equation, self.sign, self.faint = grid, equation, equation.sign, faint
+    def __init__(self, grid: Grid, equation: Equation, is_linear: bool = False) -> None:
+        self.grid, self.equation, self.sign = grid, equation, equation.sign
+        self.is_linear = is_linear
         k = map(_eighth_order, grid.wavenumbers, (axis.dx for axis in grid.axes))
         self.symbol = -self.sign * equation.frequency(*k)
+        self.rise = self.symbol - self.symbol.min()
         self.flat = grid.zero_on_walls(np.ones(grid.shape))
+
+    @cached_property
+    def spectral_gap(self) -> float:
+        """The distance from the lowest eigenvalue of T to the next."""
+        return float(self.rise[self.rise > 0].min())
 
     def apply(self, symbol: np.ndarray, U: np.ndarray) -> np.ndarray:
         if self.grid.boundary != "periodic" or U.ndim == 1:
@@ -44,13 +56,13 @@ class Search:
 
     def well(self, U: np.ndarray) -> np.ndarray:
         return self.sign * (
-            self.equation.potential + self.equation.G(0 * U if self.faint else U**2)
+            self.equation.potential + self.equation.G(0 * U if self.is_linear else U**2)
         )
 
     def coupling(self, U: np.ndarray) -> np.ndarray:
-        return 0 * U if self.faint else self.sign * self.equation.coupling(U**2)
+        return 0 * U if self.is_linear else self.sign * self.equation.coupling(U**2)
 
-    def dispersion(self, U: np.ndarray) -> float:
+    def mean_dispersion(self, U: np.ndarray) -> float:
         return float(np.vdot(U, self.apply(self.symbol, U)) / np.vdot(U, U))
 
     def frequency(self, U: np.ndarray) -> float:
@@ -65,12 +77,12 @@ class Search:
         square = sum((x - x.flat[m]) ** 2 for x, m in zip(positions, at, strict=True))
         return self.flat * np.exp(-np.sqrt(1 + square / width**2))
 
-    def with_norm(self, norm: float) -> Resize:
+    def with_norm(self, norm: float) -> Rescale:
         return lambda U: U * np.sqrt(norm / self.grid.cell / np.vdot(U, U))
 
-    def with_frequency(self, w: float) -> Resize:
-        def resize(U: np.ndarray) -> np.ndarray | None:
-            density, level = U**2 / np.vdot(U, U), w + self.dispersion(U)
+    def with_frequency(self, w: float) -> Rescale:
+        def rescale(U: np.ndarray) -> np.ndarray | None:
+            density, level = U**2 / np.vdot(U, U), w + self.mean_dispersion(U)
             for _ in range(40):
                 excess = np.vdot(density, self.well(U)) - level
                 change = np.clip(excess / np.vdot(density, 2 * self.coupling(U)), -0.5, 0.5)
@@ -79,48 +91,52 @@ class Search:
                     return U
             return None
 
-        return resize
+        return rescale
 
     def smallest_with_frequency(self, shape: np.ndarray, w: float) -> np.ndarray | None:
         """Whatever the units, and below any second root of a competing nonlinearity."""
-        level, heights = w + self.dispersion(shape), 2.0 ** np.arange(-60, 60, 0.5)
+        level, heights = w + self.mean_dispersion(shape), 2.0 ** np.arange(-60, 60, 0.5)
         above = (np.average(self.well(h * shape), weights=shape**2) > level for h in heights)
         for height, (before, after) in zip(heights, itertools.pairwise(above), strict=False):
             if before != after:
                 return height * shape
         return None
 
-    def descend(
-        self, start: np.ndarray | None, resize: Resize, w: float | None, tolerance: float = 2e-14
-    ) -> np.ndarray | None:
-        U, direction, before, previous = start, 0 * self.flat, 0 * self.flat, np.inf
-        least: list[float] = []
-        rise = self.symbol - self.symbol.min()
-        for _ in range(_ITERATIONS):
-            if U is None or (U := resize(U)) is None or not np.isfinite(U).all():
-                return None
-            square, well, coupling = np.vdot(U, U), self.well(U), self.coupling(U)
-            dispersed = self.apply(self.symbol, U)
-            level = np.vdot(U, well * U - dispersed) / square if w is None else w
-            residual = dispersed + (level - well) * U
-            rate = (np.vdot(U, dispersed) + np.vdot(U**2, np.abs(coupling))) / square
-            rate += rise[rise > 0].min() - self.symbol.min()
-            damping = np.sqrt(rate / (rate + np.maximum(level - well, 0)))
-            gradient = damping * self.apply(1 / (rate + rise), damping * residual)
-            least.append(min([np.abs(gradient).max() / np.abs(U).max(), *least[-1:]]))
-            at_round_off = len(least) > 30 and least[-30] == least[-1] < 1e-11
-            if least[-1] < tolerance or at_round_off:
-                return U
-            memory = max(0, np.vdot(residual - before, gradient) / previous)
-            before, previous = residual, np.vdot(residual, gradient)
-            direction = memory * direction - gradient
-            direction = p = direction - U * np.vdot(U, direction) / square
+    def _linearised(self, U: np.ndarray, w: float | None) -> Linearisation:
+        """Return the equation near U, at the frequency w or else at U's Rayleigh quotient."""
+        square, well, coupling = np.vdot(U, U), self.well(U), self.coupling(U)
+        dispersed = self.apply(self.symbol, U)
+        level = np.vdot(U, well * U - dispersed) / square if w is None else w
+        residual = dispersed + (level - well) * U
+        rate = (np.vdot(U, dispersed) + np.vdot(U**2, np.abs(coupling))) / square
+        rate += self.spectral_gap - self.symbol.min()
+        gradient = self.preconditioned(residual, rate, level - well)
+
+        def line(direction: np.ndarray) -> Line:
+            p = direction - U * np.vdot(U, direction) / square
             curvature = np.vdot(p, self.apply(self.symbol, p) + (level - well - 2 * coupling) * p)
-            if w is not None:  # the size will adjust itself
+            if w is not None:  # the rescaling will follow the step
                 curvature += 2 * np.vdot(p, coupling * U) ** 2 / np.vdot(U, coupling * U)
-            slope, longest = -np.vdot(residual, p), 0.3 * np.sqrt(square / np.vdot(p, p))
-            U = U + p * slope / max(curvature, abs(slope) / longest)
-        return U if least[-1] < max(1e-8, 1e3 * tolerance) else None
+            return Line(p, curvature, LONGEST_STEP * np.sqrt(square / np.vdot(p, p)))
+
+        return Linearisation(residual, gradient, np.abs(gradient).max() / np.abs(U).max(), line)
+
+    def preconditioned(self, residual: np.ndarray, shift: float, barrier: np.ndarray) -> np.ndarray:
+        """Return the residual, damped at high wavenumbers and where the `barrier` is positive.
+
+        This is a symmetric product of the inverses of the shifted T and of the shifted barrier.
+        """
+        damping = np.sqrt(shift / (shift + np.maximum(barrier, 0)))
+        return np.asarray(damping * self.apply(1 / (shift + self.rise), damping * residual))
+
+    def descend(
+        self, start: np.ndarray | None, rescale: Rescale, w: float | None, tolerance: float = 2e-14
+    ) -> np.ndarray | None:
+        """Return the state that is reached from `start`, or None. Give w if `rescale` fixes it."""
+        if start is None:
+            return None
+        stopping = Stopping(tolerance, 1e-11, patience=30, accepted=max(1e-8, 1e3 * tolerance))
+        return minimise(start, rescale, lambda U: self._linearised(U, w), stopping)[0]
 
     def of_norm(self, norm: float) -> np.ndarray | None:
         bump = self.with_norm(norm)(self.bump(self.grid.L / 30))
@@ -136,15 +152,15 @@ class Search:
             shapes = [self.bump(width * 2**doublings) for doublings in range(4)]
         for shape in shapes:
             U = self.descend(self.smallest_with_frequency(shape, w), self.with_frequency(w), w)
-            if U is not None and self.is_like(U, w > ground):
+            if U is not None and self.is_on_branch(U, w > ground):
                 return U
-        return self.through_norms(w) if w > ground and not self.equation.is_cubic else None
+        return self.by_varying_norm(w) if w > ground and not self.equation.is_cubic else None
 
-    def is_like(self, U: np.ndarray, focusing: bool) -> bool:
+    def is_on_branch(self, U: np.ndarray, focusing: bool) -> bool:
         """Beyond a competing nonlinearity's soliton lies a state that fills the domain."""
         return not focusing or np.vdot(U**2, self.coupling(U)) > 0
 
-    def through_norms(self, w: float) -> np.ndarray | None:
+    def by_varying_norm(self, w: float) -> np.ndarray | None:
         """For flat-topped solitons, whose size hardly depends on their frequency."""
         from scipy.optimize import brentq
 
@@ -155,8 +171,10 @@ class Search:
             U = self.descend(U, self.with_norm(norm), None)
             return np.nan if U is None else self.frequency(U) - w
 
-        high = 0 if U is None else self.grid.cell * np.vdot(U, U)
-        for _ in range(8 * (U is not None)):
+        if U is None:
+            return None
+        high = self.grid.cell * np.vdot(U, U)
+        for _ in range(8):
             if excess(high) > 0:
                 low = next((high / 2**n for n in range(1, 9) if excess(high / 2**n) < 0), None)
                 return U if low and abs(excess(brentq(excess, low, high))) < 1e-9 * w else None
@@ -194,22 +212,22 @@ def stationary_state(
     term, since it is a run's start.
     """
     require_stationary_form(grid, equation)
-    search = Search(grid, equation)
+    solver = StationarySolver(grid, equation)
     with np.errstate(all="ignore"):
-        U = search.of_norm(norm) if norm else _of_frequency(search, omega or 0.0)
+        U = solver.of_norm(norm) if norm else _of_frequency(solver, omega or 0.0)
     if U is None:
         name, value = ("norm", norm) if norm else ("omega", omega)
         raise InputError(f"{name}: the solve at {name} = {value:g} found no stationary state")
     if norm:
         require_resolved(grid, U, norm)
-    return U * np.sign(U.sum()), equation.sign * search.frequency(U)
+    return U * np.sign(U.sum()), equation.sign * solver.frequency(U)
 
 
-def _of_frequency(search: Search, omega: float) -> np.ndarray | None:
-    equation, sign = search.equation, search.sign
+def _of_frequency(solver: StationarySolver, omega: float) -> np.ndarray | None:
+    equation, sign = solver.equation, solver.sign
     if equation.is_cubic and equation.gamma == 0:
         raise InputError("gamma: with gamma = 0, omega does not fix the amplitude; give `norm`")
-    linear = Search(search.grid, equation, faint=True)
+    linear = StationarySolver(solver.grid, equation, is_linear=True)
     lowest = linear.descend(linear.flat, linear.with_norm(1), None, 1e-7)
     lowest = linear.flat if lowest is None else lowest / np.abs(lowest).max()
     ground = linear.frequency(lowest)
@@ -220,4 +238,4 @@ def _of_frequency(search: Search, omega: float) -> np.ndarray | None:
             f"gamma, omega must be {'above' if equation.gamma > 0 else 'below'} "
             f"{sign * round(ground, 7) + 0:.6g}"
         )
-    return search.of_frequency(sign * omega, ground, lowest)
+    return solver.of_frequency(sign * omega, ground, lowest)

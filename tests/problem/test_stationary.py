@@ -3,7 +3,7 @@ import pytest
 from helpers import BELL, LATTICE, scheme
 
 from nisweep import InputError
-from nisweep.problem import stationary
+from nisweep.problem import conjugate_gradients, stationary
 from nisweep.problem.differences import second_difference
 from nisweep.problem.exact import breather
 from nisweep.problem.grid import Grid
@@ -40,19 +40,19 @@ def test_the_breather_solves_its_equation():
 
 def test_the_first_guess_sits_in_the_deepest_well_nearest_the_origin():
     wells = state(N=64, L=32, potential="cos(pi*(x - 1.5)/4) - heaviside(3 - abs(x))")
-    search = stationary.Search(wells.grid, wells.equation)
-    assert search.bump(3) == approx(np.exp(-np.hypot(1, (wells.grid.x + 6.5) / 3)))
+    solver = stationary.StationarySolver(wells.grid, wells.equation)
+    assert solver.bump(3) == approx(np.exp(-np.hypot(1, (wells.grid.x + 6.5) / 3)))
 
 
 @pytest.mark.parametrize("height", [1e-9, 1, 1e9])
 def test_a_size_is_found_in_any_units(height):
     made = state(N=256, gamma=2 / height**2)
-    search, shape = stationary.Search(made.grid, made.equation), 1 / np.cosh(made.grid.x)
-    guess = search.smallest_with_frequency(1.1 * shape, 1)
+    solver, shape = stationary.StationarySolver(made.grid, made.equation), 1 / np.cosh(made.grid.x)
+    guess = solver.smallest_with_frequency(1.1 * shape, 1)
     assert guess.max() == approx(1.1 * 2 ** (np.floor(2 * np.log2(height / 1.1)) / 2))
-    assert search.with_frequency(1)(guess) == approx(height * shape, rel=1e-6)
-    assert search.frequency(height * shape) == approx(1)
-    assert search.with_frequency(-9)(guess) is None
+    assert solver.with_frequency(1)(guess) == approx(height * shape, rel=1e-6)
+    assert solver.frequency(height * shape) == approx(1)
+    assert solver.with_frequency(-9)(guess) is None
 
 
 @pytest.mark.parametrize(
@@ -69,8 +69,10 @@ def test_a_size_is_found_in_any_units(height):
 )
 def test_the_solve_is_frugal(values, most, monkeypatch):
     """A slip in a conjugate-gradient method often costs time alone."""
-    calls, apply = [], stationary.Search.apply
-    monkeypatch.setattr(stationary.Search, "apply", lambda *a: calls.append(1) or apply(*a))
+    calls, apply = [], stationary.StationarySolver.apply
+    monkeypatch.setattr(
+        stationary.StationarySolver, "apply", lambda *a: calls.append(1) or apply(*a)
+    )
     made = state(**values | {"A": 7})  # not one that is remembered
     assert made.profile.real.min() > -1e-12
     assert len(calls) < most
@@ -102,11 +104,11 @@ def test_states_that_do_not_exist(values, message):
 
 def test_a_solve_that_runs_out_of_iterations_is_kept_only_if_it_is_close(monkeypatch):
     made = state(N=256)
-    search, start = stationary.Search(made.grid, made.equation), np.exp(-(made.grid.x**2))
-    monkeypatch.setattr(stationary, "_ITERATIONS", 5)
-    assert search.descend(start, search.with_norm(2), None) is None
-    monkeypatch.setattr(stationary, "_ITERATIONS", 22)
-    assert search.descend(start, search.with_norm(2), None) == approx(made.profile, abs=1e-6)
+    solver, start = stationary.StationarySolver(made.grid, made.equation), np.exp(-(made.grid.x**2))
+    monkeypatch.setattr(conjugate_gradients, "_ITERATIONS", 5)
+    assert solver.descend(start, solver.with_norm(2), None) is None
+    monkeypatch.setattr(conjugate_gradients, "_ITERATIONS", 22)
+    assert solver.descend(start, solver.with_norm(2), None) == approx(made.profile, abs=1e-6)
 
 
 @pytest.mark.parametrize(
