@@ -8,36 +8,23 @@ from typing import Any, cast
 
 import numpy as np
 
-from nisweep.errors import InputError, blaming, suggestion
-from nisweep.inputs import formula
+from nisweep.errors import InputError, blaming
 from nisweep.inputs.samples import Samples
 from nisweep.memo import remembered
 from nisweep.problem.equation import Equation
-from nisweep.problem.exact import soliton_profile
 from nisweep.problem.grid import Grid
-from nisweep.problem.mixture import mixture_state
+from nisweep.problem.initial import initial_profile, prepared_mixture, prepared_state
 from nisweep.problem.nested import component_keys, durations, propagations, stage_keys
 from nisweep.problem.parameters import Parameters
 from nisweep.problem.resample import warn_if_table_is_narrow
-from nisweep.problem.space import Space, switches_in_time, uses_ground
-from nisweep.problem.spectrum import field_of_spectrum
-from nisweep.problem.stationary import stationary_state
-from nisweep.problem.system import Interaction, System, intensity_of
+from nisweep.problem.space import Space, starts_from_stationary
+from nisweep.problem.system import Interaction, System
 from nisweep.problem.terms import KEYS
-from nisweep.problem.values import NAMED_STATES
 
-_STATE: tuple[str, ...] = (
-    "grid",
-    "constants",
-    "initial",
-    "A",
-    "omega",
-    "norm",
-    "S",
-    "exact_speed",
-    "sampling",
+_STATE = (
+    *("grid", "constants", "initial", "A", "omega", "norm", "S", "exact_speed", "sampling"),
+    *("initial_spectrum", "prepare"),
 )
-_STATE += ("initial_spectrum", "prepare")
 _OF_SOLVE = {"coupling": "0", "components": (), "stages": (), "repeat": 1}  # with their defaults
 _Recipe = cast(Any, namedtuple)("Recipe", [*_STATE, *KEYS, *_OF_SOLVE])
 
@@ -81,7 +68,7 @@ class Background:
     @property
     def K(self) -> float:
         """Wavenumber of the carrier."""
-        return self.S and -self.S / (2 * self.equation.beta)
+        return -self.S / (2 * self.equation.beta) if self.S else self.S
 
     @cached_property
     def field(self) -> np.ndarray:
@@ -125,9 +112,9 @@ class Background:
     @property
     def k_physical(self) -> float:
         """Twice as far from the carrier as the equation's own modulational instability reaches."""
-        return self._twice_unstable(self.equation)
+        return self._k_physical_of(self.equation)
 
-    def _twice_unstable(self, equation: Equation) -> float:
+    def _k_physical_of(self, equation: Equation) -> float:
         k = self.grid.k
         if equation.is_quadratic and equation.beta:
             return abs(self.K) + 2 * np.sqrt(2 * self.nonlinear_rate / abs(equation.beta))
@@ -185,7 +172,7 @@ class CoupledBackground(Background):
 
     @property
     def k_physical(self) -> float:
-        return max(self._twice_unstable(part.equation) for part in self.parts)
+        return max(self._k_physical_of(part.equation) for part in self.parts)
 
 
 def _variance(values: np.ndarray, weights: np.ndarray) -> float:
@@ -217,7 +204,7 @@ def background(parameters: Parameters, ideal: bool = False) -> Background:
 
 @remembered
 def _build(r: Any, ideal: bool) -> Background:
-    grid = replace(r.grid, offset=0.5 * (ideal and r.grid.boundary == "neumann"))
+    grid = replace(r.grid, offset=0.5 if ideal and r.grid.boundary == "neumann" else 0.0)
     space = Space(r, grid, ideal)
     built = _coupled(space) if r.components else _single(space)
     stages = []
@@ -248,8 +235,8 @@ def _equation_in(stage: Mapping[str, Any], space: Space) -> Any:
 
 def _single(space: Space) -> Background:
     r, grid, equation = space.given, space.grid, Equation.of(space)
-    ground, omega = _stationary(space, equation) if _needs_ground(r) else (None, None)
-    profile = _profile(space, equation, ground)
+    ground, omega = prepared_state(space, equation) if starts_from_stationary(r) else (None, None)
+    profile = initial_profile(space, equation, ground)
     S = speed_on_grid(r)
     if S and not abs(S / (2 * r.beta)) < grid.k_max:
         raise InputError(f"S: a grid of N = {grid.N} cannot carry the speed {r.S:g}")
@@ -260,88 +247,11 @@ def _coupled(space: Space) -> Background:
     """Return the background of components. Each initial field may use those before it."""
     recipes = _component_recipes(space.given)
     system = System.of(space, recipes)
-    states, earlier = _stationary_mixture(space, recipes), dict[str, np.ndarray]()
+    states, earlier = prepared_mixture(space, recipes), dict[str, np.ndarray]()
     for n, (name, equation) in enumerate(zip(recipes, system.equations, strict=True)):
         with blaming(f"components: {name}"):
             ground = states[n][0] if n in states else None
-            earlier[name] = _profile(equation.space, equation, ground, earlier)
+            earlier[name] = initial_profile(equation.space, equation, ground, earlier)
     omega: Any = np.array([states[n][1] if n in states else np.nan for n in range(len(recipes))])
     profile = np.array(list(earlier.values()))
     return CoupledBackground(space.grid, system, profile, 0.0, omega if states else None)
-
-
-def _needs_ground(r: Any) -> bool:
-    return bool(r.initial == "stationary" or uses_ground(r))
-
-
-def _stationary(space: Space, equation: Equation) -> tuple[np.ndarray, float]:
-    """Return the stationary state of the equation as it was just before t = 0, and its omega."""
-    r = space.given._replace(**dict(space.given.prepare))
-    if r.prepare or switches_in_time(r):
-        with blaming("prepare" if r.prepare else None):
-            equation = Equation.of(replace(space, given=r, is_earlier=switches_in_time(r)))
-    return stationary_state(space.grid, equation, r.omega, r.norm)
-
-
-def _stationary_mixture(
-    space: Space, recipes: dict[str, Any]
-) -> dict[int, tuple[np.ndarray, float]]:
-    """Return the same for the components that start from one, by their index."""
-    earlier = {name: r._replace(**dict(r.prepare)) for name, r in recipes.items()}
-    members = {n: r for n, r in enumerate(earlier.values()) if _needs_ground(r)}
-    if not members:
-        return {}
-    with blaming("prepare" if any(r.prepare for r in earlier.values()) else None):
-        switches = any(map(switches_in_time, earlier.values()))
-        system = System.of(replace(space, is_earlier=switches), earlier)
-    if not any(system.interactions[n].keys for n in members):
-        return {
-            n: stationary_state(space.grid, system.equations[n], r.omega, r.norm)
-            for n, r in members.items()
-        }
-    for name in (system.names[n] for n, r in members.items() if not r.norm):
-        raise InputError(f"components: {name}: norm: required for the ground state of a mixture")
-    return mixture_state(system, {n: r.norm for n, r in members.items()})
-
-
-def _profile(
-    space: Space,
-    equation: Equation,
-    ground: np.ndarray | None,
-    others: Mapping[str, np.ndarray] = {},
-) -> np.ndarray:
-    """Return the initial field at rest, given any stationary state and earlier components."""
-    r, grid = space.given, space.grid
-    fields = {**others, **{f"I_{name}": intensity_of(u) for name, u in others.items()}}
-    shape = _shape(space, fields if ground is None else fields | {"ground": ground})
-    profile = grid.zero_on_walls(np.broadcast_to(shape, grid.shape).astype(complex, order="C"))
-    if r.norm and ground is None and np.abs(profile).max() >= 1e-100:
-        profile *= np.sqrt(r.norm / grid.cell) / np.linalg.norm(profile)
-    if not equation.is_cubic:
-        with blaming("nonlinearity"):
-            space.finite(equation.G(np.abs(profile) ** 2))
-    return profile
-
-
-def _shape(space: Space, fields: Mapping[str, np.ndarray]) -> Any:
-    """Return the values that `initial` gives. Its formula may use the named fields."""
-    r, grid = space.given, space.grid
-    if r.initial_spectrum is not None:
-        with blaming("initial_spectrum"):
-            return field_of_spectrum(space, r.initial_spectrum)
-    if r.initial == "soliton":
-        return soliton_profile(grid.x, r.A, r.beta, r.gamma)
-    if r.initial == "plane-wave":
-        return r.A / np.sqrt(abs(r.gamma) or 1)
-    if r.initial == "stationary":
-        return fields["ground"]
-    with blaming("initial"):
-        if space.uses_time(r.initial):
-            raise InputError("the field at t = 0 cannot depend on t; the position is x")
-        if formula.names(r.initial) & fields.keys():
-            return space.finite(space.formula(r.initial)(**fields))
-        word = r.initial if isinstance(r.initial, str) else ""
-        is_word = len(word) > 5 and word.replace("-", "").isalpha()
-        if is_word and word not in dict(r.constants):
-            raise InputError(f"unknown state '{word}'; {suggestion(word, NAMED_STATES)}")
-        return space.sample(r.initial)

@@ -13,15 +13,23 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationInfo, create_model
 
 from nisweep.errors import InputError, blaming, suggestion
-from nisweep.inputs import constants, formula
+from nisweep.inputs import formula
 from nisweep.inputs.ranges import is_axis
 from nisweep.inputs.validation import validate
 from nisweep.problem.grid import AXES
+from nisweep.problem.substitution import numbers_of, with_numbers
 from nisweep.problem.terms import KEYS
-from nisweep.problem.values import Formula, OptionalProfile, OptionalReal, Profile, Real, as_formula
+from nisweep.problem.values import (
+    FROM_SPECTRUM,
+    Formula,
+    OptionalProfile,
+    OptionalReal,
+    Profile,
+    Real,
+    as_formula,
+)
 
 Keys = tuple[tuple[str, Any], ...]
-FROM_SPECTRUM = "spectrum"  # stands for `initial` where `initial_spectrum` is given
 KINDS = ("duration", "apply", "filter", "noise")  # of stage
 _NOT_FOR_COMPONENTS = (
     *(name for axis in AXES for name in (axis.x, axis.k)),
@@ -29,28 +37,6 @@ _NOT_FOR_COMPONENTS = (
     *(axis.L for axis in AXES),
     *KEYS,
 )
-
-
-def with_numbers(
-    given: Mapping[str, Any], known: Mapping[str, Any], numbers: set[str]
-) -> dict[str, Any]:
-    """Return the keys with the formulas of the `numbers` worked out in the constants, and beta."""
-    values = dict(given)
-    for name in numbers.intersection(values) if known else ():
-        with blaming(name):
-            values[name] = constants.substituted(values[name], known)
-    if values.get("beta2") is not None:
-        if "beta" in values:
-            raise InputError("beta, beta2: give one of them; beta2 is 2 beta")
-        with blaming("beta2"):
-            values["beta"] = formula.number(values["beta2"]) / 2
-    return values
-
-
-def numbers_of(model: type[BaseModel]) -> set[str]:
-    """Return the keys of a model that are numbers."""
-    kinds = (int, float, int | None, float | None)
-    return {name for name, field in model.model_fields.items() if field.annotation in kinds}
 
 
 def _is_pair(item: Any) -> bool:

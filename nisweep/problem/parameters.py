@@ -14,13 +14,13 @@ from pydantic import (
 )
 
 from nisweep import limits
-from nisweep.errors import InputError, blaming
-from nisweep.inputs import constants, formula
+from nisweep.errors import InputError
 from nisweep.problem.dispersions import DISPERSIONS, Dispersion
 from nisweep.problem.grid import AXES, Grid
-from nisweep.problem.nested import FROM_SPECTRUM, numbers_of, read_equation_keys, with_numbers
-from nisweep.problem.space import uses_ground
+from nisweep.problem.nested import read_equation_keys
+from nisweep.problem.space import starts_from_stationary
 from nisweep.problem.splittings import SPLITTINGS, Splitting
+from nisweep.problem.substitution import numbers_of, substituted_keys
 from nisweep.problem.terms import KEYS, TERMS
 from nisweep.problem.values import (
     OptionalProfile,
@@ -32,23 +32,12 @@ from nisweep.problem.values import (
     Word,
 )
 
-# The keys that no constant may be called. The list is closed: a later key must not take a name
-# that a user's file may already have given to a constant.
-RESERVED = (
-    *("task", "C", "dt", "N", "L", "dimensions", "Ny", "Ly", "seed", "S", "exact_speed", "noise"),
-    *("beta", "beta2", "beta3", "beta4", "alpha", "gamma", "nonlinearity", "constants", "A"),
-    *("omega", "norm", "initial", "potential", "dispersion", "splitting", "boundary", "t_end"),
-    *("engine", "samples", "stop_amplification", "probe", "theory", "n_modes", "dX", "fields"),
-    "compare",
-)
-
 # The keys that only some tasks use. A task's results do not depend on those that it leaves out.
 STEPPING = ("splitting", "engine", "seed", "t_end")
 WATCHING = ("samples", "stop_amplification", "probe")
 THEORY = ("theory", "n_modes", "dX")
 JUDGING = ("compare", "domain")
 OPTIONAL = (*STEPPING, "noise", *WATCHING, "snapshots", *THEORY, *JUDGING, "beta2")
-SPACINGS = {f"d{axis.x}" for axis in AXES}  # which `noise` may use
 DispersionName = Literal["crank-nicolson", "spectral", "crank-nicolson-unfactored"]
 SplittingName = Literal[
     "lie", "strang", "strang-dispersion-first", "yoshida", "blanes-moan", "blanes-moan-6", "rk4ip"
@@ -103,18 +92,6 @@ if TYPE_CHECKING:
 
 else:
     _Equation = create_model("_Equation", __base__=_Run, **KEYS)
-
-
-def _spacings(values: Mapping[str, Any]) -> dict[str, float]:
-    """Return dx, dy and dz, from keys that are not yet checked."""
-
-    def number(key: str) -> float:
-        with blaming(key):
-            if values.get(key) is None:
-                return float(_Run.model_fields[key].default or number(key[0]))
-            return formula.number(values[key])
-
-    return {f"d{axis.x}": number(axis.L) / (number(axis.N) or 1) for axis in AXES}
 
 
 class Parameters(_Equation):
@@ -267,7 +244,7 @@ class Parameters(_Equation):
 
     @property
     def starts_from_stationary(self) -> bool:
-        return bool(self.initial == "stationary" or uses_ground(self))
+        return starts_from_stationary(self)
 
     @property
     def steps(self) -> int:
@@ -276,27 +253,13 @@ class Parameters(_Equation):
     @model_validator(mode="before")
     @classmethod
     def _substitute(cls, given: Mapping[str, Any]) -> dict[str, Any]:
-        """Work out the constants, the numbers that use them, and what some keys imply."""
-        with blaming("constants"):
-            named = constants.check_names(given.get("constants") or {}, RESERVED)
-            known = constants.resolve(named)
-        values = with_numbers({k: v for k, v in given.items() if k != "noise"}, known, NUMBERS)
-        if "noise" in given:
-            with blaming("noise"):
-                spacings = _spacings(values) if formula.names(given["noise"]) & SPACINGS else {}
-                values["noise"] = constants.substituted(given["noise"], spacings | known)
-        if values.get("initial_spectrum") is not None:
-            if str(values.setdefault("initial", FROM_SPECTRUM)) != FROM_SPECTRUM:
-                raise InputError("initial, initial_spectrum: give one of them")
-        elif values.get("prepare"):
-            values.setdefault("initial", "stationary")
-        return values | {"constants": tuple(sorted(known.items()))}
+        return substituted_keys(given, _Run, NUMBERS)
 
     @model_validator(mode="after")
     def _check_scheme(self) -> Self:
         for count, names in enumerate(AXES, start=1):
-            for key in (names.N, names.L) if count > self.dimensions else ():
-                if getattr(self, key):
+            for key in (names.N, names.L):
+                if count > self.dimensions and getattr(self, key):
                     raise InputError(f"{key}: needs `dimensions: {count}`")
         if self.dimensions == 3 and "z" in dict(self.constants):
             raise InputError("constants: 'z' is a position in three dimensions; rename it")

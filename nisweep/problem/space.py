@@ -137,8 +137,10 @@ def uses_time(given: Any, profile: str | Samples | None) -> bool:
     return "t" in formula.names(profile) - dict(given.constants).keys()
 
 
-def uses_ground(given: Any) -> bool:
-    """Return whether the initial field is a formula in the stationary state, `ground`."""
+def starts_from_stationary(given: Any) -> bool:
+    """Return whether the initial field is the stationary state, or a formula in it (`ground`)."""
+    if given.initial == "stationary":
+        return True
     is_formula = isinstance(given.initial, str) and "ground" in given.initial
     return is_formula and "ground" in formula.names(given.initial) - dict(given.constants).keys()
 

@@ -14,6 +14,7 @@ from nisweep.inputs.profile_file import CHOICES, from_file, spectrum_from_file
 from nisweep.inputs.samples import Samples, from_arrays
 
 NAMED_STATES = ("soliton", "plane-wave", "stationary")
+FROM_SPECTRUM = "spectrum"  # stands for `initial` where `initial_spectrum` is given
 
 
 def _optional_number(value: object) -> int | float | None:

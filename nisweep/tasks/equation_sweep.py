@@ -14,7 +14,8 @@ from nisweep.inputs import constants, formula
 from nisweep.inputs.ranges import is_axis, is_search, listed_values
 from nisweep.inputs.samples import Samples
 from nisweep.inputs.validation import check_keys, validate
-from nisweep.problem.parameters import NUMBERS, PROFILES, RESERVED, SPACINGS, Parameters
+from nisweep.problem.parameters import NUMBERS, PROFILES, Parameters
+from nisweep.problem.substitution import RESERVED, SPACINGS
 from nisweep.problem.values import read_profile
 from nisweep.tasks.task import Axes
 
