@@ -116,7 +116,7 @@ def transforms() -> None:
     for N in sizes:
         values = {"N": N, "dt": 1e-4, "dispersion": "spectral"}
         runs[f"own {N}"] = partial(bare_steps(**values), 2**22 // N)
-        with patch("nisweep.schemes.compiled.smooth_size.applies", return_value=False):
+        with patch("nisweep.schemes.compiled.mixed_radix.applies", return_value=False):
             runs[f"library {N}"] = partial(bare_steps(**values), 2**22 // N)
     cost = {name: 1e9 * seconds / 2**22 for name, seconds in best_seconds(runs).items()}
     rows = [[kind, *(cost[f"{kind} {N}"] for N in sizes)] for kind in ("own", "library")]

@@ -7,6 +7,7 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).parent
 _TEXT = re.compile(r'^ *r?""".*?"""$|f?"(?:[^"\\\n]|\\.)*"|#[^\n]*', re.MULTILINE | re.DOTALL)
+_WORD = re.compile(r'f?"\S*"$')  # a string without spaces
 _COMMENT = re.compile(r'^ *r?""".*?"""$|^ *#[^\n]*|  # [^\n]*', re.MULTILINE | re.DOTALL)
 
 
@@ -21,7 +22,7 @@ def _lines(source: str) -> list[str]:
 
 def numerical_lines(source: str) -> list[str]:
     """Return the lines that can change a number. A string with a space in it is a message."""
-    return _lines(_TEXT.sub(lambda text: text[0] * bool(re.match(r'f?"\S*"$', text[0])), source))
+    return _lines(_TEXT.sub(lambda text: text[0] if _WORD.match(text[0]) else "", source))
 
 
 @cache

@@ -20,7 +20,7 @@ def percent(fraction: float) -> str:
         return "far above 100%"
     if "e" in (tiny := number(fraction, 1)) or not fraction:
         return tiny
-    return f"{number(100 * fraction, 2 + (fraction > 0.995))}%"
+    return f"{number(100 * fraction, 3 if fraction > 0.995 else 2)}%"
 
 
 def duration(seconds: float) -> str:

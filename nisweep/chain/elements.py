@@ -10,7 +10,7 @@ from nisweep.errors import InputError, blaming
 from nisweep.measure.observables import POSITION, WAVENUMBER, Observables
 from nisweep.problem.grid import Grid
 
-Element = Callable[[np.ndarray, float, int], np.ndarray]  # of the field, the time and the round
+Element = Callable[[np.ndarray, float, int], np.ndarray]  # of u, t and the repetition
 Moved = Callable[[np.ndarray], np.ndarray]  # takes a field from the user's grid to that of a run
 
 
@@ -22,7 +22,7 @@ def _ranks(axis: Grid) -> np.ndarray:
     return np.asarray(2 * np.abs(index) - (index < 0))
 
 
-def white_noise(grid: Grid, components: int, seed: int, stage: int, lap: int) -> np.ndarray:
+def white_noise(grid: Grid, components: int, seed: int, stage: int, repetition: int) -> np.ndarray:
     """Return complex Gaussian noise of unit r.m.s. for each component, which is zero on a wall.
 
     It is drawn mode by mode from a counter-based generator. So a draw does not depend on those
@@ -33,7 +33,7 @@ def white_noise(grid: Grid, components: int, seed: int, stage: int, lap: int) ->
     for component, *line in product(range(components), *map(range, grid.shape[:-1])):
         ranks = [int(axis[n]) for axis, n in zip(across, line, strict=True)]
         place = sum(rank << (32 * dim) for dim, rank in enumerate(ranks))
-        bits = np.random.Philox(key=[seed, stage], counter=[0, place, component, lap])
+        bits = np.random.Philox(key=[seed, stage], counter=[0, place, component, repetition])
         draw = np.random.Generator(bits).standard_normal(2 * along.size).view(complex)
         modes[(component, *line)] = draw[along]
     return grid.inverse(modes) / np.sqrt(2)
@@ -45,11 +45,11 @@ class Noise:
     def __init__(self, rms: float, grid: Grid, seed: int, stage: int, moved: Moved | None) -> None:
         self.rms, self.grid, self.seed, self.stage, self.moved = rms, grid, seed, stage, moved
 
-    def __call__(self, u: np.ndarray, t: float, lap: int) -> np.ndarray:
+    def __call__(self, u: np.ndarray, t: float, repetition: int) -> np.ndarray:
         if not self.rms:
             return u
         components = len(u) if u.ndim > len(self.grid.shape) else 1
-        noise = self.rms * white_noise(self.grid, components, self.seed, self.stage, lap)
+        noise = self.rms * white_noise(self.grid, components, self.seed, self.stage, repetition)
         return np.asarray(u + (self.moved(noise) if self.moved else noise).reshape(u.shape))
 
 
@@ -79,7 +79,7 @@ class Apply(_Formulas):
 
     variable = POSITION
 
-    def __call__(self, u: np.ndarray, t: float, lap: int) -> np.ndarray:
+    def __call__(self, u: np.ndarray, t: float, repetition: int) -> np.ndarray:
         result = self.copy_of_components(u)
         for component, value in self.values(u, t).items():
             result[component] = value
@@ -96,7 +96,7 @@ class Filter(_Formulas):
         self.varies = any(map(observables.depends_on_run, self.texts.values()))
         self.multipliers: dict[int, np.ndarray] = {}
 
-    def __call__(self, u: np.ndarray, t: float, lap: int) -> np.ndarray:
+    def __call__(self, u: np.ndarray, t: float, repetition: int) -> np.ndarray:
         if self.varies or not self.multipliers:
             found = self.values(u, t).items()
             self.multipliers = {n: np.fft.ifftshift(values) for n, values in found}

@@ -51,9 +51,9 @@ class ChainStepper:
                 own = replace(
                     scheme, background=scheme.background.stages[stage], dt=self.steps[stage]
                 )
-                self.steppers.append(
-                    built.get(keys) or built.setdefault(keys, start(own, u0, p.engine))
-                )
+                if keys not in built:
+                    built[keys] = start(own, u0, p.engine)
+                self.steppers.append(built[keys])
                 self.elements.append([])
                 continue
             ((kind, given),) = keys
@@ -67,26 +67,24 @@ class ChainStepper:
     def restart(self, u: np.ndarray, clock: float | None = None) -> None:
         self.u, self.done = u, self.done if clock is None else int(clock)
 
-    def _apply(self, boundary: int, lap: int) -> None:
-        t = lap * self.times[-1] + self.times[boundary]
+    def _apply(self, boundary: int, repetition: int) -> None:
+        t = repetition * self.times[-1] + self.times[boundary]
         for element in self.elements[boundary]:
-            self.u = element(self.u, t, lap)
+            self.u = element(self.u, t, repetition)
 
     def _advance_in_stage(self, most: int) -> int:
         """Take steps up to the end of the current stage, and return how many."""
-        lap, within = divmod(self.done, int(self.ends[-1]))
+        repetition, within = divmod(self.done, int(self.ends[-1]))
         stage = int(self.ends.searchsorted(within, "right")) - 1
         if not within:
-            self._apply(0, lap)
-        began, count = (
-            lap * self.times[-1] + self.times[stage],
-            min(most, int(self.ends[stage + 1]) - within),
-        )
+            self._apply(0, repetition)
+        began = repetition * self.times[-1] + self.times[stage]
+        count = min(most, int(self.ends[stage + 1]) - within)
         stepper = self.steppers[stage]
         stepper.restart(self.u, began / self.steps[stage] + (within - self.ends[stage]))
         self.u, self.done = stepper.advance(np.array([count]))[0], self.done + count
         if within + count == self.ends[stage + 1]:
-            self._apply(stage + 1, lap)
+            self._apply(stage + 1, repetition)
         return count
 
     def advance(self, strides: np.ndarray) -> np.ndarray:
@@ -105,7 +103,8 @@ class ChainRun(PlainRun):
 
     def __init__(self, chain: ChainStepper, cost: int) -> None:
         stages = len(chain.steppers) + sum(map(len, chain.elements))
-        cost *= _ADAPTIVE_COST if chain.controls else 1
+        if chain.controls:
+            cost *= _ADAPTIVE_COST
         super().__init__(
             chain, chain.u.size, cost=cost + STAGE_COST * stages // int(chain.ends[-1])
         )

@@ -80,13 +80,13 @@ def _mat(path: Path, _: ExitStack) -> dict[str, Array]:
 
 
 def _dataset(name: str, data: Any) -> Array:
-    turned = "MATLAB_class" in data.attrs  # MATLAB stores its arrays transposed
+    is_transposed = "MATLAB_class" in data.attrs  # MATLAB stores its arrays transposed
 
     def read(index: Any) -> np.ndarray:
         if data.is_virtual or data.external:
             raise InputError(f"{name} keeps its data in other files, which are never opened")
         check_size(data.chunks or (), limits.MAT_VARIABLE_BYTES)
-        values = np.asarray(data[index[::-1]]).T if turned else np.asarray(data[index])
+        values = np.asarray(data[index[::-1]]).T if is_transposed else np.asarray(data[index])
         if values.dtype.names:
             real, imag = (
                 values[part] for part in sorted(values.dtype.names, key=str.lower, reverse=True)
@@ -96,7 +96,7 @@ def _dataset(name: str, data: Any) -> Array:
 
     scales = [axis[0].name.rpartition("/")[2] for axis in data.dims if len(axis)]
     dims = tuple(scales) if len(scales) == data.ndim else ()
-    array = Array(data.shape[::-1] if turned else data.shape, read, dims)
+    array = Array(data.shape[::-1] if is_transposed else data.shape, read, dims)
     is_netcdf = "_NCProperties" in data.file.attrs or not _NETCDF_MARKS.isdisjoint(data.attrs)
     return unpacked(array, data.attrs, data.dtype, is_netcdf)
 

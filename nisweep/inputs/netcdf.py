@@ -74,7 +74,7 @@ def classic_netcdf(path: Path, _: ExitStack) -> dict[str, Array]:
     """Returns the numeric variables of a classic NetCDF file, by name."""
     with path.open("rb") as file:
         header = _Header(file)
-    # Variables along the unlimited dimension, whose length reads 0, take turns in each record.
+    # Variables along the unlimited dimension, whose length reads 0, are interleaved by record.
     sizes = [size for _, dims, _, _, size, _ in header.variables if dims and not dims[0][1]]
     arrays = {}
     for name, dims, attributes, kind, _size, begin in header.variables:

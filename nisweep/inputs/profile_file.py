@@ -52,15 +52,15 @@ def combined(parts: Mapping[str, np.ndarray]) -> np.ndarray:
         raise InputError(f"{' and '.join(parts)} must have one length")
     if any(values.imag.any() for name, values in parts.items() if name != "field"):
         raise InputError(f"{' and '.join(parts)} must be real columns")
-    turn = np.exp(1j * parts["phase"].real) if "phase" in parts else 1
+    phase_factor = np.exp(1j * parts["phase"].real) if "phase" in parts else 1
     match sorted(parts.keys() - {"phase"}):
         case ["intensity"]:
             intensity = parts["intensity"].real
             if intensity.min() < -1e-2 * intensity.max():
                 raise InputError("the intensity is negative; is it in dB?")
-            return np.sqrt(intensity.clip(0)) * turn
+            return np.sqrt(intensity.clip(0)) * phase_factor
         case [("field" | "real") as name]:
-            return parts[name] * turn
+            return parts[name] * phase_factor
         case ["imag", "real"] if "phase" not in parts:
             return parts["real"] + 1j * parts["imag"]
     raise InputError("choose `field`, or `real` and `imag`, or `intensity` and `phase`")
@@ -75,14 +75,16 @@ def _role(name: str) -> str:
 def _by_position(names: list[str], chosen: dict[str, str]) -> dict[str, str]:
     free = [name for name in names if name not in chosen.values()]
     if chosen.keys() & PARTS:
-        return {"x": names[0]} if names[0] in free and free != names[:0] else {}
-    roles = [["field"], ["real", "imag"]][len(names) - 2 :] if len(names) > 1 else [["field"]]
-    if not roles:
+        return {"x": names[0]} if names[0] in free else {}
+    if len(names) > 3:
         raise InputError(
             f"found {len(names)} columns; name them x, real and imag, or choose them by number, "
             "as in {file: PATH, x: 1, real: 4, imag: 5}"
         )
-    return dict(zip(["x"] * (len(free) > len(roles[0])) + roles[0], free, strict=True))
+    roles = ["real", "imag"] if len(names) == 3 else ["field"]
+    if len(free) > len(roles):
+        roles.insert(0, "x")
+    return dict(zip(roles, free, strict=True))
 
 
 def _by_name(names: list[str], chosen: dict[str, str], dimensions: int) -> dict[str, str]:
@@ -207,9 +209,8 @@ def from_file(
         values = combined({k: finite(v, "samples", (dimensions,)) for k, v in parts.items()})
         if dimensions > 1 and len(sizes) == dimensions and values.shape != tuple(sizes):
             values = values.T
-        is_unnamed = "field" in roles.keys() - choices and not _NAMES_A_FIELD & {
-            *words(roles["field"])
-        }
+        is_guessed = "field" in roles.keys() - choices
+        is_unnamed = is_guessed and _NAMES_A_FIELD.isdisjoint(words(roles["field"]))
         if is_field and is_unnamed and not values.imag.any() and values.real.min() >= 0:
             warnings.warn(
                 f"{path.name}: its values are never negative, and were read as the field u. If "

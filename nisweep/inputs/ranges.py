@@ -32,10 +32,10 @@ def _check_count(count: float) -> None:
         raise InputError(f"the range has more than the limit of {limits.SWEEP_POINTS} values")
 
 
-def ladder(start: float, stop: float, resolution: float) -> list[float]:
+def search_candidates(start: float, stop: float, resolution: float) -> list[float]:
     """Return a search's candidates: `start`, `stop`, and the powers of 1 + resolution between them.
 
-    Any two ladders of one resolution share these rungs, and so their stored points. A range that
+    Any two ladders of one resolution share these powers, and so their stored points. A range that
     is not positive has equal steps instead, of `resolution` times its length.
     """
     if not start < stop or not 1e-3 <= resolution <= 1:
@@ -44,8 +44,8 @@ def ladder(start: float, stop: float, resolution: float) -> list[float]:
         return _tidied(np.linspace(start, stop, int(np.ceil(1 / resolution - 1e-9)) + 1))
     low, high = np.log([start, stop]) / np.log1p(resolution)
     _check_count(high - low)
-    rungs = (1 + resolution) ** np.arange(np.floor(low + 1e-9), np.ceil(high - 1e-9) + 1)
-    return sorted({min(max(_tidy(rung, rung, 5), start), stop) for rung in rungs})
+    powers = (1 + resolution) ** np.arange(np.floor(low + 1e-9), np.ceil(high - 1e-9) + 1)
+    return sorted({min(max(_tidy(power, power, 5), start), stop) for power in powers})
 
 
 def _tidied(values: np.ndarray, ends: tuple[float, ...] = ()) -> list[float]:
@@ -82,7 +82,7 @@ def range_values(given: Mapping[str, Any]) -> list[float]:
         raise InputError("log: must be true or false, and goes with `num`")
     start, stop = bounds["start"], bounds["stop"]
     if "search" in bounds:
-        return ladder(start, stop, bounds["search"])
+        return search_candidates(start, stop, bounds["search"])
     if "num" in bounds:
         return _counted(start, stop, bounds["num"], bool(is_log))
     step = bounds["step"]

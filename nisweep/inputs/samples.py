@@ -62,6 +62,7 @@ def from_arrays(values: Any, *positions: Any, source: str = "array") -> Samples:
             raise InputError(f"{name} must increase or decrease strictly, but does not at {at}")
         places[name] = place
     content = values.tobytes() + b"".join(k.encode() + v.tobytes() for k, v in places.items())
+    # Stored keys depend on these bytes, to which a single axis adds no shape.
     content += repr(values.shape).encode() * (values.ndim - 1)
     digest = hashlib.sha256(content).hexdigest()
     return Samples(digest, values, tuple(map(places.get, POSITIONS[: values.ndim])), source)

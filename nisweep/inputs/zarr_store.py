@@ -13,16 +13,10 @@ from nisweep.inputs.array import Array, check_size, unpacked
 from nisweep.inputs.text import read_bytes
 
 # Zarr lets a store name its own decoder, and `pickle` is one.
-_CODECS = {"blosc", "zstd", "zlib", "gzip", "lz4", "bz2", "lzma", "shuffle", "delta", "bitround"}
-_CODECS |= {
-    "bytes",
-    "transpose",
-    "sharding_indexed",
-    "crc32c",
-    "crc32",
-    "adler32",
-    "fletcher32",
-    "jenkins_lookup3",
+_CODECS = {
+    *("blosc", "zstd", "zlib", "gzip", "lz4", "bz2", "lzma", "shuffle", "delta", "bitround"),
+    *("bytes", "transpose", "sharding_indexed"),
+    *("crc32c", "crc32", "adler32", "fletcher32", "jenkins_lookup3"),
 }
 
 

@@ -8,7 +8,7 @@ from nisweep.measure.bins import Bins
 from nisweep.measure.growth import UNSTABLE
 
 _CLEARANCE = 30  # growth counts only this far above the pulse's own spectrum
-_VALLEY = 3
+_VALLEY = 3  # the least ratio of an unstable peak to the minimum between it and the pulse
 _QUIET = 1e-10  # of the spectrum's peak: about the default noise
 
 
@@ -36,7 +36,7 @@ class Band:
         return int(np.argmax(saturated)) if saturated.any() else len(spectra)
 
 
-def _from_here_on(spectrum: np.ndarray) -> np.ndarray:
+def _tail_maximum(spectrum: np.ndarray) -> np.ndarray:
     """Radiation moves between neighbouring bins, so each takes the highest level from itself on."""
     return np.maximum.accumulate(spectrum[::-1])[::-1]
 
@@ -48,9 +48,9 @@ def initial_band(
 
     `initial` and `own` are the noise-free field's spectra, at first and in its first moments.
     """
-    peak, tail = own.max(), _from_here_on(own)
+    peak, tail = own.max(), _tail_maximum(own)
     # The pulse's flank and radiation swing widely. The faint level from a wall or a kink does not.
-    steady = (bins.lower >= bins.grid.k_max / 2) & (tail < 3 * _from_here_on(initial))
+    steady = (bins.lower >= bins.grid.k_max / 2) & (tail < 3 * _tail_maximum(initial))
     margin = np.where(steady, np.clip(tail / noise_floor, 1, _CLEARANCE), _CLEARANCE)
     return Band(
         first=int(np.searchsorted(bins.lower, k_low)),

@@ -39,10 +39,8 @@ class Bins:
         """Returns the largest value in each bin, taking (..., *shape) to (..., bins)."""
         for dim, (order, starts, _) in reversed(list(zip(self.grid.dims, self._axes, strict=True))):
             values = np.maximum.reduceat(values.take(order, axis=dim), starts, axis=dim)
-        flat, (order, starts, _) = (
-            values.reshape(*values.shape[: self.grid.dims[0]], -1),
-            self._joined,
-        )
+        flat = values.reshape(*values.shape[: self.grid.dims[0]], -1)
+        order, starts, _ = self._joined
         return np.maximum.reduceat(flat.take(order, axis=-1), starts, axis=-1)
 
     def pool(self, fields: np.ndarray) -> np.ndarray:
@@ -51,8 +49,8 @@ class Bins:
         return np.sqrt(self.grid.size * self.largest(power))
 
 
-def _power(waves: np.ndarray) -> np.ndarray:
+def _power(modes: np.ndarray) -> np.ndarray:
     """Returns the squared moduli, and overwrites its argument to avoid a copy."""
-    np.square(waves.real, out=waves.real)
-    np.square(waves.imag, out=waves.imag)
-    return waves.real + waves.imag
+    np.square(modes.real, out=modes.real)
+    np.square(modes.imag, out=modes.imag)
+    return modes.real + modes.imag

@@ -24,12 +24,12 @@ def interpolated(
         if (N, offset) == (own.N, own.offset):
             continue
         axis, times = own.unfolded, own.unfolded.N // own.N
-        waves = fft.fft(own.unfold(np.moveaxis(fields, dim, -1)), norm="forward")
-        waves *= np.exp(1j * axis.k * (offset * own.L / N - own.offset * own.dx))
+        modes = fft.fft(own.unfold(np.moveaxis(fields, dim, -1)), norm="forward")
+        modes *= np.exp(1j * axis.k * (offset * own.L / N - own.offset * own.dx))
         index = np.rint(axis.k * axis.L / (2 * np.pi)).astype(int)
         fits = (-times * N <= 2 * index) & (2 * index < times * N)
-        padded = np.zeros((*waves.shape[:-1], times * N), complex)
-        padded[..., index[fits]] = waves if fits.all() else waves[..., fits]
+        padded = np.zeros((*modes.shape[:-1], times * N), complex)
+        padded[..., index[fits]] = modes if fits.all() else modes[..., fits]
         fields = np.moveaxis(fft.ifft(padded, norm="forward", overwrite_x=True)[..., :N], -1, dim)
     return fields
 
@@ -56,8 +56,8 @@ def _cropped(wide: np.ndarray, shape: tuple[int, ...], follows: bool) -> np.ndar
     return wide
 
 
-def _laps(truths: np.ndarray, widths: list[int]) -> bool:
-    """Whether the bulk of a component leaves the narrow domain, as when a pulse laps the period.
+def _wraps_around(truths: np.ndarray, widths: list[int]) -> bool:
+    """Whether the bulk of a component leaves the narrow domain, as when a pulse wraps the period.
 
     That is no error. Waves that leave a pulse behind, and come back from the other side, are one.
     """
@@ -78,10 +78,10 @@ def sampled_on(narrow: Grid, fields: np.ndarray, grid: Grid) -> np.ndarray:
     strides = [2 * -(-fine // (2 * N * width)) for fine, N, width in sides]  # even, as N may be odd
     window = tuple(N * stride for N, stride in zip(narrow.shape, strides, strict=True))
     shape = tuple(N * width for N, width in zip(window, widths, strict=True))
-    laps = grid.boundary == "periodic" and _laps(fields, widths)
+    wraps = grid.boundary == "periodic" and _wraps_around(fields, widths)
     points: Any = (..., *(slice(None, None, stride) for stride in strides))
     return np.array(
-        [_cropped(interpolated(u, grid, shape), window, laps)[points].copy() for u in fields]
+        [_cropped(interpolated(u, grid, shape), window, wraps)[points].copy() for u in fields]
     )
 
 
@@ -98,13 +98,13 @@ def distance(u: np.ndarray, truth: np.ndarray, compare: str) -> float:
     return float(error) if np.isfinite(error) else np.inf
 
 
-def _between_waves(
+def _spectral_distances(
     fields: np.ndarray, grid: Grid, truths: np.ndarray, true_grid: Grid, compare: str
 ) -> np.ndarray:
     """Returns the distances between fields on one domain, from their Fourier coefficients."""
     shape = tuple(map(max, grid.shape, true_grid.shape))
 
-    def waves(u: np.ndarray, own: Grid) -> np.ndarray:
+    def modes(u: np.ndarray, own: Grid) -> np.ndarray:
         if grid.shape == true_grid.shape:
             return u
         padded = np.zeros((*u.shape[: -len(shape)], *shape), complex)
@@ -114,7 +114,7 @@ def _between_waves(
 
     with np.errstate(all="ignore"):
         pairs = zip(fields, truths, strict=True)
-        return np.array([distance(waves(u, grid), waves(v, true_grid), compare) for u, v in pairs])
+        return np.array([distance(modes(u, grid), modes(v, true_grid), compare) for u, v in pairs])
 
 
 def distances(
@@ -127,21 +127,21 @@ def distances(
     along each axis.
     """
     if grid.lengths == true_grid.lengths and compare != "modulus" and grid.boundary != "neumann":
-        return _between_waves(fields, grid, truths, true_grid, compare)
+        return _spectral_distances(fields, grid, truths, true_grid, compare)
     widths = [round(wide.L / own.L) for own, wide in zip(grid.axes, true_grid.axes, strict=True)]
     pairs = zip(grid.shape, true_grid.shape, widths, strict=True)
     shape = tuple(max(N, -(-true_N // width)) for N, true_N, width in pairs)
-    shape = tuple(N + N % 2 * (width > 1) for N, width in zip(shape, widths, strict=True))
+    shape = tuple(N + N % 2 if width > 1 else N for N, width in zip(shape, widths, strict=True))
     true_shape, found = tuple(map(int, np.multiply(shape, widths))), []
     rows = max(1, 2**16 // int(np.prod([*truths.shape[1 : -len(shape)], *true_shape])))
     with np.errstate(all="ignore"):
-        laps = grid.boundary == "periodic" and _laps(truths, widths)
+        wraps = grid.boundary == "periodic" and _wraps_around(truths, widths)
         for first in range(0, len(fields), rows):
             own = interpolated(fields[first : first + rows], grid, shape)
             true = interpolated(truths[first : first + rows], true_grid, true_shape)
             for u, truth in zip(own, true, strict=True):
                 windows = [_cropped(truth, shape, False)]
-                if laps:
+                if wraps:
                     windows.append(_cropped(truth, shape, True))
                 found.append(min(distance(u, window, compare) for window in windows))
     return np.array(found)

@@ -32,8 +32,10 @@ def unresolved_fractions(powers: np.ndarray, kept: int | None) -> np.ndarray:
         powers[:, a:b].sum(axis=1)
         for a, b in pairwise([int((2 * _EDGE - 1) * end), int(_EDGE * end), None])
     )
-    fall = np.sqrt(np.minimum(1, outer / inner.clip(1e-300)))  # half the fall, to be safe
-    return np.sqrt(fall * outer / powers.sum(axis=1).clip(1e-300))
+    decay = np.sqrt(
+        np.minimum(1, outer / inner.clip(1e-300))
+    )  # half of it in the logarithm, to be safe
+    return np.sqrt(decay * outer / powers.sum(axis=1).clip(1e-300))
 
 
 def white_noise_fractions(powers: np.ndarray, sizes: np.ndarray) -> np.ndarray:

@@ -19,15 +19,15 @@ class GrowingBand(NamedTuple):
     bin: int
     onset: float  # when it left its starting level
     rate: float
-    clear: int  # the first snapshot in which it is beyond doubt
+    clear: int  # the first snapshot in which it is certain
 
 
 def _rise_times(t: np.ndarray, level: np.ndarray) -> np.ndarray:
     """Returns the times at which a rising level was `_RISE`, and half that, below its last."""
     wanted = level[-1] - np.array([_RISE, _RISE / 2])
     after = np.searchsorted(level, wanted, side="right")
-    share = (wanted - level[after - 1]) / (level[after] - level[after - 1])
-    return np.asarray(t[after - 1] + share * (t[after] - t[after - 1]))
+    fraction = (wanted - level[after - 1]) / (level[after] - level[after - 1])
+    return np.asarray(t[after - 1] + fraction * (t[after] - t[after - 1]))
 
 
 def growing_band(t: np.ndarray, spectra: np.ndarray, floor: float) -> GrowingBand | None:
@@ -46,7 +46,7 @@ def growing_band(t: np.ndarray, spectra: np.ndarray, floor: float) -> GrowingBan
         valleys = np.minimum.accumulate(np.where(np.arange(level.size) >= core, level, np.inf))
         risen = (level - start > _RISE) & (level > levels[now - 1]) & (level > valleys + _VALLEY)
         for bin in sorted(np.flatnonzero(risen), key=lambda bin: -level[bin]):
-            low, high = (core + round(share * (bin - core)) for share in _BETWEEN)
+            low, high = (core + round(fraction * (bin - core)) for fraction in _BETWEEN)
             if bin - core < _LOWEST_BIN or level[bin] < level[max(bin - 3, 0) : bin + 4].max():
                 continue
             first, middle = _rise_times(t, levels[: now + 1, bin])

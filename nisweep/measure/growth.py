@@ -69,5 +69,6 @@ def measure_growth(t: np.ndarray, gain: np.ndarray, linear: int) -> Growth:
 def sample_steps(steps: int, samples: int, early_ones: bool = True) -> np.ndarray:
     """Returns the steps to sample: even ones, and geometric early ones for fast instabilities."""
     even = np.rint(np.linspace(0, steps, min(samples, steps) + 1)[1:])
-    early = 1.12 ** np.arange(np.log(min(6 * even[0], steps)) / np.log(1.12) * early_ones)
+    count = np.log(min(6 * even[0], steps)) / np.log(1.12) if early_ones else 0
+    early = 1.12 ** np.arange(count)
     return np.unique(np.concatenate([[0], early, even]).astype(np.int64))

@@ -31,26 +31,22 @@ def meeting(density: np.ndarray, tolerance: float, has_walls: bool) -> Meeting |
     # A field of this density over a quarter of the domain would cost the tolerance.
     level = 4 * tolerance**2
     ends = density[:, [0, -1]]
-    if (
-        has_walls
-        or ((ends.max(axis=1) > level) & (ends.min(axis=1) < 1e-4 * ends.max(axis=1))).any()
-    ):
+    # A field that reaches one end, and does not come in at the other, has met a wall.
+    is_one_sided = (ends.max(axis=1) > level) & (ends.min(axis=1) < 1e-4 * ends.max(axis=1))
+    if has_walls or is_one_sided.any():
         rim = max(1, cells // 32)
         near = np.stack([density[:, :rim].mean(axis=1), density[:, -rim:].mean(axis=1)], axis=1)
         reached = np.argwhere(near > level)
-        return (
-            Meeting(int(reached[0, 0]), int(reached[0, 1]) * (cells - 1), True)
-            if reached.size
-            else None
-        )
+        if not reached.size:
+            return None
+        snapshot, side = map(int, reached[0])
+        return Meeting(snapshot, cells - 1 if side else 0, True)
     gaps = gaps_in(smooth[0] < level)
     # The one at the domain's ends, or else the widest.
     gap = (gaps > 0) & (gaps == (gaps[0] or np.argmax(np.bincount(gaps[gaps > 0], minlength=1))))
     for snapshot, row in enumerate(smooth):
-        gaps, near = (
-            gaps_in(row < level),
-            ndimage.maximum_filter1d(gap, cells // 8 | 1, mode="wrap"),
-        )
+        gaps = gaps_in(row < level)
+        near = ndimage.maximum_filter1d(gap, cells // 8 | 1, mode="wrap")
         last, gap = gap, (gaps > 0) & np.isin(gaps, gaps[gap if (gaps[gap] > 0).any() else near])
         if not gap.any():
             return Meeting(

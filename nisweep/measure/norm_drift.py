@@ -23,16 +23,18 @@ def norm_drift(t: np.ndarray, norms: np.ndarray, alpha: float, allowed: float) -
     return Drift(int(np.argmax(beyond)), largest, float(fitted) if is_steady else None)
 
 
-def keeps_photons(waves: np.ndarray, allowed: float) -> bool:
+def keeps_photons(powers: np.ndarray, allowed: float) -> bool:
     """Whether some shock time s makes the sum of power / (1 - s k) constant, as steepening does.
 
-    `waves` are powers on (time, k), in even bins from -k_max to k_max.
+    `powers` are powers on (time, k), in even bins from -k_max to k_max.
     """
-    k = np.linspace(-1, 1, 2 * waves.shape[1] + 1)[1::2]
+    k = np.linspace(-1, 1, 2 * powers.shape[1] + 1)[1::2]
     s = np.geomspace(1e-2, 8, 3000)[:, None] * [[[1]], [[-1]]]
     weights = 1 - s.reshape(-1, 1) * k
-    photons = np.where(weights > 0.05, 1 / weights.clip(0.05), 0) @ waves[:: len(waves) // 50 + 1].T
-    drift = np.ptp(waves.sum(axis=1)) / waves[0].sum()
+    photons = (
+        np.where(weights > 0.05, 1 / weights.clip(0.05), 0) @ powers[:: len(powers) // 50 + 1].T
+    )
+    drift = np.ptp(powers.sum(axis=1)) / powers[0].sum()
     return bool(
         (np.ptp(photons, axis=1) / photons[:, 0].clip(1e-300)).min() < max(allowed, drift / 20)
     )

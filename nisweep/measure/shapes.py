@@ -66,9 +66,9 @@ def describe_mode(grid: Grid, envelope: np.ndarray, centre: float = 0.0) -> dict
     }
 
 
-def describe_spectrum(grid: Grid, waves: np.ndarray) -> dict[str, object]:
+def describe_spectrum(grid: Grid, spectrum: np.ndarray) -> dict[str, object]:
     """Returns the peak wavenumber of a mode's spectrum and, on several axes, the spectrum too."""
-    found: dict[str, object] = {"peak_wavenumber": grid.k_abs.flat[np.argmax(waves)]}
-    return found | (
-        {"mode_spectrum": grid.in_k_order(waves / waves.max())} if grid.shape[1:] else {}
-    )
+    found: dict[str, object] = {"peak_wavenumber": grid.k_abs.flat[np.argmax(spectrum)]}
+    if grid.shape[1:]:
+        found["mode_spectrum"] = grid.in_k_order(spectrum / spectrum.max())
+    return found

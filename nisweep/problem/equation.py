@@ -36,10 +36,6 @@ class Equation:
         names = ("frequency", "rate", "G", "source", "kernel", "weight")
         return {n: [getattr(term, n) for term in self.terms if hasattr(term, n)] for n in names}
 
-    def _ways(self, name: str) -> list[Any]:
-        """Return the methods of the terms that act in this way."""
-        return self._methods[name]
-
     @property
     def beta(self) -> float:
         return float(self.space.given.beta)
@@ -51,17 +47,19 @@ class Equation:
     @cached_property
     def potential(self) -> np.ndarray:
         """At t = 0, as is `loss`."""
-        parts = [rate(0.0).real for rate in self._ways("rate")]
+        parts = [rate(0.0).real for rate in self._methods["rate"]]
         return np.broadcast_to(reduce(np.add, parts or [0.0]), self.space.grid.shape)
 
     @cached_property
     def loss(self) -> Any:
         """The rate at which |u| falls: alpha/2, and any absorber."""
-        return sum((v.imag for rate in self._ways("rate") if np.iscomplexobj(v := rate(0.0))), 0.0)
+        return sum(
+            (v.imag for rate in self._methods["rate"] if np.iscomplexobj(v := rate(0.0))), 0.0
+        )
 
     @cached_property
     def is_cubic(self) -> bool:
-        return self.space.given.nonlinearity == CUBIC and len(self._ways("G")) == 1
+        return self.space.given.nonlinearity == CUBIC and len(self._methods["G"]) == 1
 
     @cached_property
     def is_even(self) -> bool:
@@ -89,7 +87,7 @@ class Equation:
     def has_own_growth(self) -> bool:
         """Whether the equation itself may amplify short waves."""
         return (
-            bool(self._ways("kernel") or self._ways("weight"))
+            bool(self._methods["kernel"] or self._methods["weight"])
             or self.uses_time
             or not self.is_conservative
         )
@@ -101,15 +99,15 @@ class Equation:
     @cached_property
     def is_quadratic(self) -> bool:
         """Whether beta is the only dispersion."""
-        return len(self._ways("frequency")) == 1
+        return len(self._methods["frequency"]) == 1
 
     @cached_property
     def has_linear_part(self) -> bool:
-        return bool(self._ways("rate"))
+        return bool(self._methods["rate"])
 
     @cached_property
     def has_source(self) -> bool:
-        return bool(self._ways("source"))
+        return bool(self._methods["source"])
 
     @cached_property
     def has_forcing(self) -> bool:
@@ -122,7 +120,9 @@ class Equation:
         varies = any(
             not term.is_conservative for term in self.terms if not hasattr(term, "frequency")
         )
-        return not (varies or self._ways("weight") or (self._ways("kernel") and np.ndim(self.loss)))
+        return not (
+            varies or self._methods["weight"] or (self._methods["kernel"] and np.ndim(self.loss))
+        )
 
     @property
     def is_solved_locally(self) -> bool:
@@ -142,34 +142,37 @@ class Equation:
 
     def frequency(self, *k: Any, t: Any = 0.0) -> Any:
         """Return the rate at which dispersion alone advances the phase of the mode exp(ikx)."""
-        return reduce(np.add, (frequency(k, t) for frequency in self._ways("frequency")))
+        return reduce(np.add, (frequency(k, t) for frequency in self._methods["frequency"]))
 
     def rate(self, t: Any, uniform: bool | None = None) -> Any:
         """The potential and the loss; or the parts that are, or are not, `uniform` in space."""
-        ways = (rate for rate in self._ways("rate") if uniform in (None, not np.ndim(rate(0.0))))
-        return reduce(np.add, [rate(t) for rate in ways] or [0.0])
+        rates = (
+            rate for rate in self._methods["rate"] if uniform in (None, not np.ndim(rate(0.0)))
+        )
+        return reduce(np.add, [rate(t) for rate in rates] or [0.0])
 
     def source(self, t: Any) -> Any:
-        return reduce(np.add, [source(t) for source in self._ways("source")] or [0.0])
+        return reduce(np.add, [source(t) for source in self._methods["source"]] or [0.0])
 
-    def on_modes(self, way: str) -> Any:
+    def on_modes(self, name: str) -> Any:
         """Return the product of the terms' `kernel` or `weight`, or None if there is none."""
-        factors = [factor(self.space.grid.wavenumbers) for factor in self._ways(way)]
+        factors = [factor(self.space.grid.wavenumbers) for factor in self._methods[name]]
         return reduce(np.multiply, factors) if factors else None
 
     def G(self, intensity: Any, t: Any = 0.0) -> Any:
-        return reduce(np.add, (G(intensity, t) for G in self._ways("G")))
+        return reduce(np.add, (G(intensity, t) for G in self._methods["G"]))
 
     def coupling(self, intensity: np.ndarray) -> np.ndarray:
         """I dG/dI, which ties a disturbance to its conjugate and so bounds every growth rate."""
         if self.is_cubic:
             return self.G(intensity)
-        up, down = (self.G(intensity * np.exp(nudge)) for nudge in (1e-5, -1e-5))
+        up, down = (self.G(intensity * np.exp(h)) for h in (1e-5, -1e-5))
         return np.broadcast_to((up - down) / 2e-5, intensity.shape)
 
     def decay(self, t: np.ndarray | float) -> np.ndarray:
         """What loss or gain alone does to |u|, where it is least damped. Growth is beyond this."""
-        return np.exp(-np.min(self.loss) * self.is_conservative * t)
+        least = np.min(self.loss) if self.is_conservative else 0.0
+        return np.exp(-least * t)
 
     def conserved(self, u: np.ndarray, grid: Grid) -> float:
         """What only `decay` changes: the norm, or with steepening the photon number. Else NaN."""

@@ -146,7 +146,7 @@ class Grid:
     @property
     def unknowns(self) -> slice:
         """The points of an axis that evolve: all but a Dirichlet wall."""
-        return slice(int(self.boundary == "dirichlet"), None)
+        return slice(1 if self.boundary == "dirichlet" else 0, None)
 
     @property
     def unfolded(self) -> "Grid":
@@ -157,14 +157,17 @@ class Grid:
 
     def unfold(self, u: np.ndarray) -> np.ndarray:
         """The field on the `unfolded` grid, which starts at the same point."""
-        for dim in self.dims if self.boundary != "periodic" else ():
+        if self.boundary == "periodic":
+            return u
+        for dim in self.dims:
             image = np.flip(u, dim)
             u = np.concatenate([u, -np.roll(image, 1, dim) if self.unknowns.start else image], dim)
         return u
 
     def zero_on_walls(self, u: np.ndarray) -> np.ndarray:
-        for dim in self.dims if self.boundary == "dirichlet" else ():
-            np.moveaxis(u, dim, 0)[0] = 0
+        if self.boundary == "dirichlet":
+            for dim in self.dims:
+                np.moveaxis(u, dim, 0)[0] = 0
         return u
 
     def in_k_order(self, modes: np.ndarray) -> np.ndarray:

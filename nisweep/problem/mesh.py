@@ -44,14 +44,14 @@ class Mesh:
         return max(T / count for T, count in zip(self.durations, self.counts, strict=True))
 
     def _boundaries(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return the steps and the times at which the stages of one round begin and end."""
+        """Return the steps and the times at which the stages of one repetition begin and end."""
         return np.cumsum([0, *self.counts]), np.cumsum([0, *self.durations])
 
     def times(self, steps: np.ndarray) -> np.ndarray:
         """Return the time after each of these numbers of steps."""
         ends, times = self._boundaries()
-        rounds, within = np.divmod(steps, ends[-1])
-        return np.asarray(rounds * times[-1] + np.interp(within, ends, times))
+        repetitions, within = np.divmod(steps, ends[-1])
+        return np.asarray(repetitions * times[-1] + np.interp(within, ends, times))
 
     def stage_at(self, t: float) -> int:
         """Return the stage that the run has just been in at the time t, or at t = 0 the first."""
@@ -62,16 +62,16 @@ class Mesh:
     def evenly_spaced(self, count: int) -> np.ndarray:
         """Return the distinct steps that are nearest to `count` even times, with the last step.
 
-        If there are enough rounds, each is the end of one, so that a history does not depend on
-        where in a round its samples happen to fall.
+        If there are enough repetitions, each is the end of one, so that a history does not depend
+        on where in a repetition its samples happen to lie.
         """
         ends, times = self._boundaries()
         if count - 1 <= self.repeat:
             return _spread(self.repeat, count) * ends[-1]
         if len(self.counts) == 1:
             return _spread(self.steps, count)
-        rounds, within = np.divmod(np.linspace(0, self.repeat, count), 1)
-        nearest = rounds * ends[-1] + np.rint(np.interp(within * times[-1], times, ends))
+        repetitions, within = np.divmod(np.linspace(0, self.repeat, count), 1)
+        nearest = repetitions * ends[-1] + np.rint(np.interp(within * times[-1], times, ends))
         place = np.arange(count)
         skipped = np.maximum.accumulate(nearest.astype(np.int64) - place)
         return np.asarray(place + np.minimum(skipped, self.steps + 1 - count))
@@ -82,8 +82,8 @@ class Mesh:
         if self.repeat >= most:
             return self.evenly_spaced(most + 1)[1:]
         total = self.repeat * stages
-        rounds, within = np.divmod(_spread(total, min(most, total) + 1)[1:], stages)
-        return np.asarray(rounds * ends[-1] + ends[within])
+        repetitions, within = np.divmod(_spread(total, min(most, total) + 1)[1:], stages)
+        return np.asarray(repetitions * ends[-1] + ends[within])
 
 
 def _spread(last: int, count: int) -> np.ndarray:

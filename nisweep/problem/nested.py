@@ -83,9 +83,8 @@ def _by_component(
     read: Callable[[Any, ValidationInfo], Keys], given: Any, info: ValidationInfo
 ) -> Keys:
     found = []
-    for name, keys in as_mapping(
-        given, "names with their keys, as {a: {initial: sech(x)}}"
-    ).items():
+    by_name = as_mapping(given, "names with their keys, as {a: {initial: sech(x)}}")
+    for name, keys in by_name.items():
         with blaming(name):
             found.append((name, read({} if keys is None else keys, info)))
     return tuple(found)
@@ -128,7 +127,8 @@ def read_components(given: Any, info: ValidationInfo) -> Keys:
         is_name = isinstance(name, str) and name.isidentifier() and not keyword.iskeyword(name)
         if not is_name or formula.as_parsed(name) != name:
             raise InputError(f"{name!r} cannot be a name in a formula")
-        for clash in sorted(taken & (names := {name, f"I_{name}", f"{name}_hat"})):
+        names = {name, f"I_{name}", f"{name}_hat"}
+        if clash := min(taken & names, default=None):
             raise InputError(f"{name}: '{clash}' has another meaning in formulas; rename it")
         taken |= names
         own = dict(keys)
@@ -148,7 +148,8 @@ def _stage_items(given: Any) -> list[Mapping[str, Any]]:
             kinds = [kind for kind in KINDS if kind in stage]
             if len(kinds) != 1:
                 raise InputError(f"must have exactly one of {', '.join(KINDS[:-1])} and noise")
-            for key in sorted(map(str, stage.keys() - kinds)) if kinds != ["duration"] else ():
+            if kinds != ["duration"] and (others := stage.keys() - kinds):
+                key = min(map(str, others))
                 raise InputError(f"{key}: a stage with `{kinds[0]}` has no other key")
         stages.append(stage)
     return stages

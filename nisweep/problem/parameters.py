@@ -181,7 +181,7 @@ class Parameters(_Equation):
         None, gt=1, description="end a run once its numerical error has grown by this factor"
     )
     probe: OptionalReal = Field(
-        None, ge=0, description="also record the amplitude of the wave whose |k| is nearest this"
+        None, ge=0, description="also record the amplitude of the mode whose |k| is nearest this"
     )
     theory: Annotated[Literal["envelope", "box", "discrete", "von-neumann"], Word] = Field(
         "envelope", description="which linearisation `modes` solves"

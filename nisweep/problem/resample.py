@@ -91,13 +91,13 @@ def _spline(samples: Samples, x: np.ndarray, values: np.ndarray, grid: Grid) -> 
     inside = np.clip(grid.x, x[0], x[-1])
     beyond = (grid.x - inside).reshape(-1, *[1] * (values.ndim - 1))
     value, slope = spline(inside), spline(inside, 1)
-    # A decaying tail keeps its rate of decay and so falls to zero; any other end flattens.
+    # A decaying tail keeps its rate of decay and so tends to zero; any other end flattens.
     with np.errstate(all="ignore"):
         rate = np.nan_to_num(slope / value, posinf=0, neginf=0)
         decays = (rate * beyond).real < 0
         tail = value * np.exp(np.where(decays, rate * beyond, 0))
-    reach = 10 * spacing
-    result = np.where(decays, tail, value + slope * reach * np.tanh(beyond / reach))
+    length = 10 * spacing
+    result = np.where(decays, tail, value + slope * length * np.tanh(beyond / length))
 
     cut_off = np.abs(values[np.abs(x) > grid.L / 2 + spacing]).max(initial=0)
     made_up = np.abs(value[np.abs(beyond).ravel() > spacing]).max(initial=0)

@@ -16,7 +16,7 @@ from nisweep.problem.resample import on_grid
 
 _NODES, _HALVINGS = 12, 44  # the transform of a response is then exact to round-off
 _INSTANT = 1e-100
-_LATTICES = {1: (401, (1,)), 2: (144, (1, 89)), 3: (101, (1, 40, 85))}  # points, and strides
+_LATTICES = {1: (401, (1,)), 2: (144, (1, 89)), 3: (101, (1, 40, 85))}  # points, generating vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +54,7 @@ class Space:
     def uses_time(self, profile: str | Samples) -> bool:
         return uses_time(self.given, profile)
 
-    def spelled(self, profile: str | Samples) -> str:
+    def as_text(self, profile: str | Samples) -> str:
         """With numbers in place of their names."""
         if isinstance(profile, Samples):
             return profile.source or "samples"
@@ -82,13 +82,12 @@ class Space:
         grid, names = self.grid, [axis.k for axis in self.grid.names]
         if isinstance(given, Samples):
             return _interpolant(given, grid)
-        for name in dict(self.given.constants).keys() & names:
-            raise InputError(f"the constant '{name}' hides the wavenumber; rename it")
+        if hidden := dict(self.given.constants).keys() & names:
+            raise InputError(f"the constant '{min(hidden)}' hides the wavenumber; rename it")
 
         def relation(k: tuple[Any, ...], t: Any) -> Any:
-            return self.formula(
-                given, **dict.fromkeys(names, 0.0) | dict(zip(names, k, strict=False))
-            )(t)
+            wavenumbers = dict.fromkeys(names, 0.0) | dict(zip(names, k, strict=False))
+            return self.formula(given, **wavenumbers)(t)
 
         if not np.isfinite(relation(checked_at or grid.wavenumbers, 0.0)).all():
             raise InputError("not finite at every wavenumber of the grid")
@@ -166,7 +165,7 @@ def _interpolant(table: Samples, grid: Grid) -> Callable[[tuple[Any, ...], Any],
     return lambda k, _: spline(np.clip(k[0], known[0], known[-1]))
 
 
-class Profiled:
+class GridFunction:
     """The values on the grid of a key that may depend on the time."""
 
     def __init__(self, space: Space, key: str, averaged: bool = False) -> None:
@@ -187,4 +186,4 @@ class Profiled:
         return self.formula(t) if self.formula else self.values
 
     def __str__(self) -> str:
-        return self.space.spelled(self.given)
+        return self.space.as_text(self.given)

@@ -93,7 +93,7 @@ def _palindrome(*first: float, middles: int) -> tuple[float, ...]:
     return (*first, *[(1 - 2 * sum(first)) / middles] * middles, *first[::-1])
 
 
-_JUMP = 1 / (2 - 2 ** (1 / 3))
+_TRIPLE_JUMP = 1 / (2 - 2 ** (1 / 3))
 _ALL = (
     Splitting("lie", "Lie splitting", 1, (1, 0), (1,)),
     Splitting("strang", "Strang splitting", 2, (0.5, 0.5), (1,)),
@@ -104,8 +104,8 @@ _ALL = (
         "yoshida",
         "Yoshida splitting",
         4,
-        _palindrome(_JUMP / 2, middles=2),
-        _palindrome(_JUMP, middles=1),
+        _palindrome(_TRIPLE_JUMP / 2, middles=2),
+        _palindrome(_TRIPLE_JUMP, middles=1),
     ),
     # The six-stage method S6 of Blanes and Moan (2002).
     Splitting(

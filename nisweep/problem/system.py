@@ -17,7 +17,7 @@ from nisweep.problem.equation import GAUSS_NODES, Equation, ray_quadrature
 from nisweep.problem.space import Space
 
 Intensity = Callable[[int], Any]  # of the component with this index
-_NUDGE = 1e-5  # for central differences
+_INCREMENT = 1e-5  # for central differences
 _SYMMETRY = 1e-6  # the relative error within which those differences count as equal
 
 
@@ -93,8 +93,8 @@ class Interaction:
 
     def __str__(self) -> str:
         forms = {"drive": "- i ({})", "coupling": "+ ({})"}
-        spelled = self.space.spelled
-        return " ".join(forms.get(k, "+ ({}) u").format(spelled(v)) for k, v in self.keys.items())
+        as_text = self.space.as_text
+        return " ".join(forms.get(k, "+ ({}) u").format(as_text(v)) for k, v in self.keys.items())
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,10 +159,8 @@ class System:
 
     def angle(self, own: int, intensity: Intensity, tau: float, t: Any) -> Any:
         """Return the integral of a component's G over the time tau, while the intensities decay."""
-        angle, interaction = (
-            self.equations[own].angle(intensity(own), tau, t),
-            self.interactions[own],
-        )
+        angle = self.equations[own].angle(intensity(own), tau, t)
+        interaction = self.interactions[own]
         if not interaction.has_G:
             return angle
         if self.is_lossless:
@@ -204,7 +202,8 @@ class System:
         u, v, w = self._trial_fields(3)
         for t in (0.0, np.e) if self.uses_time else (0.0,):
             along_v, along_w = (
-                self.force(u + _NUDGE * d, t) - self.force(u - _NUDGE * d, t) for d in (v, w)
+                self.force(u + _INCREMENT * d, t) - self.force(u - _INCREMENT * d, t)
+                for d in (v, w)
             )
             one, other = (w.conj() * along_v).real.sum(0), (v.conj() * along_w).real.sum(0)
             if not np.linalg.norm(one - other) <= _SYMMETRY * np.linalg.norm(one):

@@ -13,13 +13,13 @@ import numpy as np
 from pydantic import AfterValidator, Field
 
 from nisweep.errors import InputError, blaming
-from nisweep.problem.space import Profiled, Space, has_jumps
+from nisweep.problem.space import GridFunction, Space, has_jumps
 from nisweep.problem.values import Formula, OptionalReal, Profile, Real
 
 CUBIC = "gamma*I"
 _FOURIER = {"dispersion": "spectral", "boundary": "periodic"}
 _FIBRE = _FOURIER | {"dimensions": 1}
-_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+_SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 Wavenumbers = tuple[Any, ...]  # the wavenumbers along each axis
 
 
@@ -103,14 +103,15 @@ class HigherDispersion(Term):
         return np.polyval([self.series.get(n, 0) for n in range(max(self.series), -1, -1)], -k[0])
 
     def __str__(self) -> str:
-        return " ".join(
-            _times(c * (-1) ** (n // 2), "i " * (n % 2) + f"∂{str(n).translate(_RAISED)}u")
-            for n, c in self.series.items()
-        )
+        terms = []
+        for n, c in self.series.items():
+            derivative = f"∂{str(n).translate(_SUPERSCRIPTS)}u"
+            terms.append(_times(c * (-1) ** (n // 2), f"i {derivative}" if n % 2 else derivative))
+        return " ".join(terms)
 
 
 class Loss(Term):
-    keys = {"alpha": _key(Real, 0.0, "loss: the norm falls as exp(-alpha t)")}
+    keys = {"alpha": _key(Real, 0.0, "loss: the norm decays as exp(-alpha t)")}
     has_theory = False
 
     def rate(self, t: Any) -> Any:
@@ -120,7 +121,7 @@ class Loss(Term):
         return _times(self.given.alpha / 2, "i u")
 
 
-def _spelled_alike(text: str) -> str:
+def _canonical(text: str) -> str:
     return CUBIC if text.replace(" ", "") == CUBIC else text
 
 
@@ -128,7 +129,7 @@ class Nonlinearity(Term):
     keys = {
         "gamma": _key(Real, 2.0, "nonlinear coefficient"),
         "nonlinearity": _key(
-            Annotated[Formula, AfterValidator(_spelled_alike)],
+            Annotated[Formula, AfterValidator(_canonical)],
             CUBIC,
             "G, a formula in `I` = |u|², the position and `t`; a positive imaginary part absorbs",
         ),
@@ -152,7 +153,7 @@ class Nonlinearity(Term):
     def __str__(self) -> str:
         if self.given.nonlinearity == CUBIC:
             return _times(self.given.gamma, "|u|² u")
-        return f"+ ({self.space.spelled(self.given.nonlinearity)}) u"
+        return f"+ ({self.space.as_text(self.given.nonlinearity)}) u"
 
 
 class Potential(Term):
@@ -170,7 +171,7 @@ class Potential(Term):
         averaged = self.given.sampling == "cell" or (
             space.ideal and has_jumps(self.given.potential)
         )
-        self.rate = Profiled(space, "potential", averaged)
+        self.rate = GridFunction(space, "potential", averaged)
         if self.given.sampling == "cell" and not self.rate.is_averaged:
             raise InputError("sampling: `cell` needs a potential that is a formula without t")
         self.uses_time = self.rate.uses_time
@@ -186,8 +187,8 @@ class DispersionRelation(Term):
         "dispersion_relation": _key(
             Profile,
             "0",
-            "D, a formula in `k` (and `ky`, `kz`) and `t`, or `{file: PATH}`; alone it turns "
-            "exp(ikx) by exp(-iDt), and a negative imaginary part damps",
+            "D, a formula in `k` (and `ky`, `kz`) and `t`, or `{file: PATH}`; alone it "
+            "multiplies exp(ikx) by exp(-iDt), and a negative imaginary part damps",
         )
     }
     needs = _FOURIER
@@ -204,7 +205,7 @@ class DispersionRelation(Term):
         return -self.D(k, t)
 
     def __str__(self) -> str:
-        return f"- [{self.space.spelled(self.given.dispersion_relation)}] u"
+        return f"- [{self.space.as_text(self.given.dispersion_relation)}] u"
 
 
 class Steepening(Term):
@@ -250,7 +251,7 @@ class Raman(Term):
         return 1 - self.given.raman + self.given.raman * self.response
 
     def __str__(self) -> str:
-        response = self.space.spelled(self.given.raman_response)
+        response = self.space.as_text(self.given.raman_response)
         return f"[{100 * self.given.raman:.3g}% of |u|² is delayed by {response}]"
 
 
@@ -260,7 +261,7 @@ class Drive(Term):
 
     def __init__(self, space: Space) -> None:
         super().__init__(space)
-        self.source = Profiled(space, "drive")
+        self.source = GridFunction(space, "drive")
         self.uses_time = self.source.uses_time
 
     def __str__(self) -> str:

@@ -41,8 +41,9 @@ def read_profile(name: str, value: Any, folder: Path, dimensions: int) -> str | 
             raise InputError("a profile from a file is written {file: PATH}")
         choices = {key: choice for key, choice in value.items() if key != "file"}
         known = (*CHOICES, "k") if name == "initial_spectrum" else CHOICES
-        for key in choices.keys() - known:
-            raise InputError(f"unknown key '{key}'; {suggestion(str(key), known)}")
+        for key in choices:
+            if key not in known:
+                raise InputError(f"unknown key '{key}'; {suggestion(str(key), known)}")
         path = folder / Path(value["file"]).expanduser()
         if name == "initial_spectrum":
             return spectrum_from_file(path, choices)

@@ -41,7 +41,7 @@ def slope_time(formulas: Formulas, fraction: float, length: Any) -> Any:
 
 def _factors(formulas: Formulas, part: Component, length: Any) -> Sequence[Any]:
     """Return a component's integrating factors from each node to the next."""
-    kept = formulas.operations.kept
+    stored = formulas.operations.stored
 
     def factor(start: float, fraction: float) -> Any:
         t = slope_time(formulas, start, length)
@@ -49,9 +49,9 @@ def _factors(formulas: Formulas, part: Component, length: Any) -> Sequence[Any]:
         return dispersion * part.uniform_factor(fraction * length, t)
 
     if part.equation.uses_time:
-        return kept(*(factor(a, b - a) for a, b in pairwise(_NODES)))
+        return stored(*(factor(a, b - a) for a, b in pairwise(_NODES)))
     # The gaps are 18, 9, 45, 8 and 10 ninetieths, so one exponential and its powers serve.
-    (z,) = kept(factor(0, 1 / 90))
+    (z,) = stored(factor(0, 1 / 90))
     z2 = z * z
     z4 = z2 * z2
     z8 = z4 * z4
@@ -80,7 +80,7 @@ def trial(
 
     `length` is that of the substep, in steps of the scheme.
     """
-    h, slopes, kept = length * formulas.dt, [first_slopes], formulas.operations.kept
+    h, slopes, stored = length * formulas.dt, [first_slopes], formulas.operations.stored
     factors = [_factors(formulas, part, length) for part in formulas.components]
 
     def combined(starts: Any, weights: Sequence[float]) -> list[Any]:
@@ -94,7 +94,7 @@ def trial(
     for node, weights in zip(_NODES[1:], _STAGES, strict=True):
         slopes.append(slopes_at(combined(modes, weights), node))
     pairs = zip(combined(modes, _SOLUTION), combined([0.0] * len(modes), _ERROR), strict=True)
-    new, errors = zip(*(kept(*pair) for pair in pairs), strict=True)
+    new, errors = zip(*(stored(*pair) for pair in pairs), strict=True)
     slopes.clear()
     last = slopes_at(new, 1)
     errors = tuple(
@@ -175,4 +175,4 @@ class AdaptiveRun:
 
     def advance_toward(self, steps: np.ndarray) -> np.ndarray:
         self.done += self.stepper.work(int(steps[0] - self.done))
-        return self.u[None][: int(self.done == steps[0])]
+        return self.u[None] if self.done == steps[0] else np.empty((0, *self.u.shape), complex)

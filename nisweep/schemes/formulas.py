@@ -29,7 +29,7 @@ class Operations(Protocol):
     def exp_i(self, angle: Any) -> Any:
         """Return exp(i angle)."""
 
-    def kept(self, *modes: Any) -> Sequence[Any]:
+    def stored(self, *modes: Any) -> Sequence[Any]:
         """Return these functions of the wavenumber, worked out once for all their later uses."""
 
 
@@ -66,7 +66,7 @@ class Component:
         self.equation = equation = scheme.background.equation
         self.kernel, self.weight = equation.on_modes("kernel"), equation.on_modes("weight")
         self.has_term = bool(interaction and interaction.has_term)
-        self.cutoff = scheme.keeps(grid) * 1.0 if scheme.cutoff < 1 else None
+        self.cutoff = scheme.passband(grid).astype(float) if scheme.cutoff < 1 else None
         self._tables: dict[tuple[str, float], Any] = {}
 
     def _once(self, name: str, fraction: float, make: Callable[[], Any]) -> Any:
@@ -106,7 +106,7 @@ class Component:
                 return intensity_of(fields[n])
             return self.grid.multiply_modes(self.kernel, intensity_of(fields[n])).real
 
-        return _remembering(intensity)
+        return _memoised(intensity)
 
     def _nonlinear(self, fields: Fields, t: Any) -> Any:
         """Return G u."""
@@ -143,28 +143,24 @@ class Component:
         return slope if self.cutoff is None else self.cutoff * slope
 
 
-def _remembering(function: Callable[[int], Any]) -> Callable[[int], Any]:
+def _memoised(function: Callable[[int], Any]) -> Callable[[int], Any]:
     """Return the function with a cache. That of functools takes longer to make than a step."""
     known: dict[int, Any] = {}
 
-    def remembered(n: int) -> Any:
+    def memoised(n: int) -> Any:
         if n not in known:
             known[n] = function(n)
         return known[n]
 
-    return remembered
+    return memoised
 
 
 class Formulas:
     """The substeps of a scheme, for all of its components. `clock` is the time, in steps."""
 
     def __init__(self, scheme: Scheme, operations: Operations) -> None:
-        self.scheme, self.dt, self.operations, self.grid = (
-            scheme,
-            scheme.dt,
-            operations,
-            operations.grid,
-        )
+        self.scheme, self.dt = scheme, scheme.dt
+        self.operations, self.grid = operations, operations.grid
         self.equation: Any = scheme.background.equation
         self.clock: Any = 0.0
         parts = zip(scheme.parts, scheme.background.interactions, strict=True)

@@ -18,7 +18,7 @@ from nisweep.schemes.scheme import Stepper
 MAIN = "run"
 BLOCK_VALUES = 2**14  # fields that are handed over at once stay in the cache
 CALL_POINT_STEPS = 5 * 10**7  # compiled code returns this often, for Ctrl-C and for checkpoints
-_EARLY_LOOKS = 50  # a run that may be stopped wastes at most one part in so many
+_STOP_CHECKS = 50  # a run that may be stopped wastes at most one part in so many
 _watcher: ContextVar[Callable[[float | None], None]] = ContextVar("watcher", default=lambda _: None)
 
 
@@ -95,7 +95,7 @@ class PlainRun:
 
 
 class Fields(Observer):
-    """Keeps the whole field at each of its steps. Those that the run does not reach are NaN."""
+    """Keeps the whole field at each of its steps. Those that the run does not most_steps are NaN."""
 
     saved = ("fields", "count")
 
@@ -155,7 +155,8 @@ def integrate(
     """
     last = max(observer.last_step for observer in observers)
     rows = max(1, BLOCK_VALUES // run.size)
-    reach = last // _EARLY_LOOKS if any(observer.may_stop for observer in observers) else last
+    may_stop = any(observer.may_stop for observer in observers)
+    most_steps = last // _STOP_CHECKS if may_stop else last
     with checkpoints.tracking(name, [run, *observers]) as pause:
         while run.shown < last and not (run.is_over or is_stopped(observers)):
             between()
@@ -164,7 +165,7 @@ def integrate(
             _watcher.get()(fraction)
             wanted = (observer.steps_after(run.shown, rows) for observer in observers)
             steps = reduce(np.union1d, wanted)[:rows]
-            fields = run.advance_toward(steps[steps <= max(steps[0], run.done + reach)])
+            fields = run.advance_toward(steps[steps <= max(steps[0], run.done + most_steps)])
             if len(fields):
                 _show(observers, run.shown, steps[: len(fields)], fields)
                 run.shown = int(steps[len(fields) - 1])

@@ -13,7 +13,7 @@ from nisweep.problem.background import CoupledBackground
 from nisweep.schemes import adaptive
 from nisweep.schemes.formulas import Fields, Formulas, stacked
 from nisweep.schemes.scheme import Scheme
-from nisweep.schemes.step_control import ACCEPTED, CLOCK, COVERED, LENGTH, REMAINING, judge_trial
+from nisweep.schemes.step_control import ACCEPTED, CLOCK, COVERED, LENGTH, REMAINING, update_control
 
 
 class _Arrays:
@@ -33,7 +33,7 @@ class _Arrays:
         result.real, result.imag = weight - 1, weight * tangent
         return result
 
-    def kept(self, *modes: Any) -> Sequence[Any]:
+    def stored(self, *modes: Any) -> Sequence[Any]:
         return modes
 
     def apart(self, u: np.ndarray) -> Fields:
@@ -49,12 +49,8 @@ class NumpyStepper:
     """Takes equal steps."""
 
     def __init__(self, scheme: Scheme) -> None:
-        self.arrays = _Arrays(scheme)
-        self.scheme, self.grid, self.formulas = (
-            scheme,
-            self.arrays.grid,
-            Formulas(scheme, self.arrays),
-        )
+        self.scheme, self.arrays = scheme, _Arrays(scheme)
+        self.grid, self.formulas = self.arrays.grid, Formulas(scheme, self.arrays)
 
     def _split(self, fields: Fields) -> Fields:
         formulas, fractions, passed = self.formulas, self.scheme.integrator, 0.0
@@ -68,11 +64,9 @@ class NumpyStepper:
                     self.grid.multiply_modes(part.multiplier(b, t), u) for part, u in pairs
                 )
             passed += b
-        return (
-            stacked(map(self.grid.zero_on_walls, fields))
-            if formulas.equation.has_source
-            else fields
-        )
+        if formulas.equation.has_source:
+            return stacked(map(self.grid.zero_on_walls, fields))
+        return fields
 
     def split(self, u: np.ndarray) -> np.ndarray:
         """Return the field after one step of a splitting, and leave the clock as it is."""
@@ -113,11 +107,8 @@ class NumpyAdaptiveStepper(adaptive.AdaptiveStepper):
         self.formulas = Formulas(scheme, self.arrays)
 
     def take_trials(self, u: np.ndarray) -> np.ndarray:
-        formulas, control, fields = (
-            self.formulas,
-            self.control,
-            self.arrays.apart(u.astype(complex)),
-        )
+        formulas, control = self.formulas, self.control
+        fields = self.arrays.apart(u.astype(complex))
         formulas.clock = control[CLOCK] + control[COVERED]
         modes = formulas.transforms(fields)
         slopes = formulas.modal_slopes(fields, adaptive.slope_time(formulas, 0, control[LENGTH]))
@@ -125,7 +116,7 @@ class NumpyAdaptiveStepper(adaptive.AdaptiveStepper):
             new, new_slopes, errors, squares = adaptive.trial(
                 formulas, modes, slopes, control[LENGTH]
             )
-            judge_trial(control, float(errors.sum()), float(squares.sum()))
+            update_control(control, float(errors.sum()), float(squares.sum()))
             if control[ACCEPTED]:
                 modes, slopes = new, new_slopes
                 formulas.clock = control[CLOCK] + control[COVERED]

@@ -34,12 +34,8 @@ class PerturbedPair:
         least: float = 0.0,
     ) -> None:
         self.grid, self.u, self.short = grid, u, grid.k_scaled >= lowest
-        self.relative_size, self.least, self.difference_norm, self.done = (
-            relative_size,
-            least,
-            0.0,
-            0,
-        )
+        self.relative_size, self.least = relative_size, least
+        self.difference_norm, self.done = 0.0, 0
         self.difference, self.gain = grid.multiply_modes(self.short, noise), 1.0
         self.stepper: Any = start(u)
         self._compiled: tuple[Any, ...] = ()
@@ -60,7 +56,10 @@ class PerturbedPair:
         ends = first + np.arange(count + 1) * (last - first) // count
         at_once = max(1, most_steps // interval) if self._compiled else 1
         pieces = np.diff(ends[ends >= self.done])[:at_once]
-        (self._follow_compiled if self._compiled else self._follow)(pieces)
+        if self._compiled:
+            self._follow_compiled(pieces)
+        else:
+            self._follow(pieces)
         self.done += int(pieces.sum())
 
     def _stepped(self, u: np.ndarray, piece: np.ndarray) -> np.ndarray:

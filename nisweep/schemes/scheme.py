@@ -63,8 +63,8 @@ class Scheme:
     @property
     def is_plain(self) -> bool:
         """Whether a step is conjugate to one of Strang's, with no cure."""
-        is_cured = self.cutoff < 1 or self.cap < np.inf
-        return self.integrator.is_conjugate_to_strang and not is_cured
+        is_filtered = self.cutoff < 1 or self.cap < np.inf
+        return self.integrator.is_conjugate_to_strang and not is_filtered
 
     @property
     def is_separable(self) -> bool:
@@ -90,9 +90,9 @@ class Scheme:
 
     def multiplier(self, grid: Grid, fraction: float, t: Any = 0.0) -> Any:
         factor = np.exp(1j * self.complex_phase(grid, fraction, t))
-        return factor * self.keeps(grid) if self.cutoff < 1 else factor
+        return factor * self.passband(grid) if self.cutoff < 1 else factor
 
-    def keeps(self, grid: Grid) -> np.ndarray:
+    def passband(self, grid: Grid) -> np.ndarray:
         """Return whether the cutoff spares each Fourier mode."""
         sides = zip(grid.wavenumbers, grid.axes, strict=True)
         return reduce(np.logical_and, (abs(k) <= self.cutoff * a.k_max for k, a in sides))
@@ -127,9 +127,8 @@ class Scheme:
         """Whether theory rules numerical growth out: it needs a phase of pi in a step."""
         state, equation = self.background, self.background.equation
         if self.integrator.is_explicit or not equation.changes_only_phase:
-            steepest = np.max(
-                np.abs(1 if (weight := equation.on_modes("weight")) is None else weight)
-            )
+            weight = equation.on_modes("weight")
+            steepest = 1 if weight is None else np.abs(weight).max()
             local = np.abs(equation.rate(0.0)).max() + _FOCUSING * steepest * state.nonlinear_rate
             if equation.uses_time or local * self.dt > _RUNGE_KUTTA_LIMIT:
                 return False

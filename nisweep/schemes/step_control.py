@@ -11,10 +11,10 @@ import numpy as np
 # The entries of a `control` array.
 CLOCK = 0  # the time at which the current interval began, in intervals
 COVERED = 1  # the fraction of that interval which lies behind
-LENGTH = 2  # that of the next trial
+LENGTH = 2  # the length of the next trial, in intervals
 REMAINING = 3  # the intervals that are still to be finished; negative after a failure
-RTOL = 4
-ACCEPTED = 5  # whether the last trial was
+RTOL = 4  # the relative tolerance of a substep
+ACCEPTED = 5  # 1 if the last trial was accepted, and else 0
 LAST_RATIO = 6  # the last accepted error over the tolerance
 STEPS, TRIALS = 7, 8  # how many substeps have been accepted, and tried
 ENTRIES = 9
@@ -33,7 +33,7 @@ def new_control(rtol: float, first_length: float) -> np.ndarray:
     return control
 
 
-def judge_trial(control: np.ndarray, error_square: float, norm_square: float) -> None:
+def update_control(control: np.ndarray, error_square: float, norm_square: float) -> None:
     """Accept or reject a trial by its estimated error, and choose the length of the next.
 
     That length divides the rest of the interval evenly, so that no sliver is left at its end.

@@ -10,7 +10,7 @@ from nisweep.problem.grid import Grid
 from nisweep.schemes.scheme import Scheme
 from nisweep.theory.steady import Steady
 
-_LIVES = 1e-2  # of the largest coupling
+_OCCUPIED = 1e-2  # the least coupling, over the largest, at a point that the state occupies
 
 
 def spectral_step(dx: float, beta: float) -> float:
@@ -22,8 +22,8 @@ def resonance_free_step(background: Background) -> float:
     """Return the step at which the fastest Fourier mode's phase advances by pi."""
     frequency = background.equation.frequency
     axes = background.grid.axes
-    waves = np.ix_(*(np.linspace(-1, 1, 1 + 2 ** (9 // len(axes))) * a.k_max for a in axes))
-    fastest = np.abs(frequency(*waves).real).max()
+    k = np.ix_(*(np.linspace(-1, 1, 1 + 2 ** (9 // len(axes))) * a.k_max for a in axes))
+    fastest = np.abs(frequency(*k).real).max()
     return float(np.pi / fastest) if fastest else np.inf
 
 
@@ -89,4 +89,4 @@ def threshold_steps(scheme: Scheme, steady: Steady) -> tuple[float, float]:
             low, high = (np.log(dt), high) if phase < np.pi else (low, np.log(dt))
         return float(dt) if phase > np.pi * (1 - 1e-12) else np.inf
 
-    return first(depths.max()), first(depths[coupling >= _LIVES * coupling.max()].max())
+    return first(depths.max()), first(depths[coupling >= _OCCUPIED * coupling.max()].max())

@@ -13,7 +13,7 @@ from nisweep.theory.discrete import is_numerical
 from nisweep.theory.spectrum import Mode
 from nisweep.theory.steady import Steady
 
-_NUDGE = 1e-5  # of the state's height, which balances round-off against curvature
+_INCREMENT = 1e-5  # of the state's height, which balances round-off against curvature
 _NEUTRAL = 1e-7  # growth in a step that the differences cannot tell from none
 
 
@@ -24,9 +24,9 @@ def growing(
 
     `step` maps a stack of real vectors to another.
     """
-    nudge = _NUDGE * np.abs(state).max()
-    nudges = nudge * np.eye(state.size)
-    values, vectors = np.linalg.eig((step(state + nudges) - step(state - nudges)).T / (2 * nudge))
+    h = _INCREMENT * np.abs(state).max()
+    offsets = h * np.eye(state.size)
+    values, vectors = np.linalg.eig((step(state + offsets) - step(state - offsets)).T / (2 * h))
     grows = np.flatnonzero((np.abs(values) > 1 + _NEUTRAL) & (values.imag >= 0))
     found = ((complex(np.log(values[n] + 0j)), vectors[:, n]) for n in grows)
     return sorted(found, key=lambda mode: -mode[0].real)

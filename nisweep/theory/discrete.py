@@ -64,12 +64,14 @@ def scheme_state(scheme: Scheme) -> Steady:
         return start  # the linearisation of a linear scheme does not involve U
     basis, points = _sector(background.grid, _parities(scheme, start)[0])
     half_step = _dispersion(scheme, basis, 0.5)
-    # Without a potential the state can slide, and Newton must be told not to.
-    slide = basis.T @ np.gradient(U) / np.linalg.norm(U) * background.equation.is_uniform
+    # Without a potential, a translation is a null vector of the Jacobian, and is penalised.
+    translation = np.zeros(len(points))
+    if background.equation.is_uniform:
+        translation = basis.T @ np.gradient(U) / np.linalg.norm(U)
     for _ in range(30):
         rotation, g = (values[points] for values in phase_and_shear(scheme, Steady(U, omega)))
         rotated = half_step * rotation
-        jacobian = rotated.imag + rotated.real * g + np.outer(slide, slide)
+        jacobian = rotated.imag + rotated.real * g + np.outer(translation, translation)
         change = basis @ np.linalg.solve(jacobian, rotated.imag @ (basis.T @ U))
         U = U - change
         if np.linalg.norm(U - start.U) > 0.5 * np.linalg.norm(start.U):

@@ -68,15 +68,16 @@ def envelope_problem(background: Background, C: float, dX: float | None) -> Enve
     delta = -steady.omega - 1 / (C * beta)
 
     wells = [sign * (delta + well) for well, _ in _wells(background)]
-    k_turn = np.sqrt(max(0, -np.min(wells)) / -kappa)
-    # Waves up to sqrt(2) k_turn can resonate with the lowest one; the rest is for their tails.
-    k_cut = 1.5 * k_turn + 1.5 * max(_bandwidth(background, w) for w in wells) + 40 / grid.L
+    # L± is negative only below this wavenumber.
+    k_negative = np.sqrt(max(0, -np.min(wells)) / -kappa)
+    # Modes up to sqrt(2) k_negative can resonate with the lowest one; the rest is for their tails.
+    k_cut = 1.5 * k_negative + 1.5 * max(_bandwidth(background, w) for w in wells) + 40 / grid.L
     if k_cut * grid.L / np.pi > limits.ENVELOPE_BASIS:
         raise InputError(
-            f"N, C: the envelope solve would need more than {limits.ENVELOPE_BASIS} waves; "
+            f"N, C: the envelope solve would need more than {limits.ENVELOPE_BASIS} modes; "
             "use `task: perturb`"
         )
-    step = dX * grid.dx / 2 if dX else min(0.1 / max(k_turn, 1e-300), 0.3 / k_cut)
+    step = dX * grid.dx / 2 if dX else min(0.1 / max(k_negative, 1e-300), 0.3 / k_cut)
     cells = 2 * int(np.ceil(max(grid.L / step, k_cut * grid.L / np.pi + 2) / 2))
     x = (np.arange(cells) + 0.5 - cells / 2) * grid.L / cells
 
@@ -152,10 +153,8 @@ def _refine(problem: EnvelopeProblem, parity: int, guess: complex, x: np.ndarray
         solve = splu(sparse.csc_array(G - shift * H)).solve
         for _ in range(8):
             image = solve(H @ vector)
-            previous, eigenvalue = (
-                eigenvalue,
-                shift + np.vdot(image, vector) / np.vdot(image, image),
-            )
+            previous = eigenvalue
+            eigenvalue = shift + np.vdot(image, vector) / np.vdot(image, image)
             vector = image / np.linalg.norm(image)
             if converged := abs(eigenvalue - previous) < 1e-9 * abs(eigenvalue):
                 break

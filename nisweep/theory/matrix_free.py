@@ -18,7 +18,7 @@ from nisweep.theory.spectrum import Mode
 from nisweep.theory.steady import Steady
 
 _STEPS, _TIMES = 6000, 300  # spent on looking for growth: at most so many steps and nonlinear times
-_GROWN, _CLEAR = 30, 1e5
+_GROWN, _CLEAR = 30, 1e5  # the gains that count as growth, and that end the search early
 Operator = Callable[[np.ndarray], np.ndarray]
 
 
@@ -53,20 +53,24 @@ def matrix_free_modes(scheme: Scheme, state: Steady, count: int) -> tuple[list[M
 
     m = min(scheme.quiet_steps // 2, 100)
 
-    def leap(p: np.ndarray) -> np.ndarray:
+    def filtered_steps(p: np.ndarray) -> np.ndarray:
         return grid.multiply_modes(short, _chebyshev(T, p.reshape(grid.shape), m)[0]).real
 
     start = grid.multiply_modes(short, np.random.default_rng(0).standard_normal(grid.shape)).real
     steps = min(_STEPS, _TIMES / (scheme.background.nonlinear_rate * dt))
-    grown, leaps = _chebyshev(leap, start / np.linalg.norm(start), int(steps / m), _CLEAR)
+    grown, applications = _chebyshev(
+        filtered_steps, start / np.linalg.norm(start), int(steps / m), _CLEAR
+    )
     slowest = np.log(2 * _GROWN * np.sqrt(grid.size)) / (steps * dt)
     if np.linalg.norm(grown) < _GROWN:
         return [], slowest
 
-    # A power of the leap that gains about e², so that Arnoldi's method needs few vectors.
-    power = max(1, round(2 * leaps / np.log(np.linalg.norm(grown) * np.sqrt(grid.size))))
+    # A power of `filtered_steps` that gains about e², so that Arnoldi's method needs few vectors.
+    power = max(1, round(2 * applications / np.log(np.linalg.norm(grown) * np.sqrt(grid.size))))
     operator = LinearOperator(
-        (grid.size,) * 2, lambda p: _chebyshev(leap, p.reshape(grid.shape), power)[0], dtype=float
+        (grid.size,) * 2,
+        lambda p: _chebyshev(filtered_steps, p.reshape(grid.shape), power)[0],
+        dtype=float,
     )
     try:
         values, vectors = eigs(
@@ -75,10 +79,8 @@ def matrix_free_modes(scheme: Scheme, state: Steady, count: int) -> tuple[list[M
     except ArpackNoConvergence as partial:
         values, vectors = partial.eigenvalues, partial.eigenvectors
     if not values.size:  # many modes share the rate, and the grown vector is as good as any
-        values, vectors = (
-            np.array([np.linalg.norm(operator @ grown.ravel()) / np.linalg.norm(grown)]),
-            grown.reshape(-1, 1),
-        )
+        values = np.array([np.linalg.norm(operator @ grown.ravel()) / np.linalg.norm(grown)])
+        vectors = grown.reshape(-1, 1)
 
     def complex_linear(apply: Operator, p: np.ndarray) -> np.ndarray:
         return apply(p.real) + 1j * apply(p.imag)

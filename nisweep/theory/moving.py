@@ -64,12 +64,14 @@ class MovingSoliton:
 
         In the variables rho₁ ± rho₂ the generator is real: [[0, mu + V], [-(mu + 3V), 0]] / S.
         """
-        reach = min(self.L / 2, 12 * self.width)
+        half_width = min(self.L / 2, 12 * self.width)
         fastest = (np.abs(mu).max() + 6 * self.A**2) / self.S
-        slices = int(np.ceil(2 * reach * max(10 / self.width, fastest)))
-        h = 2 * reach / slices
-        nodes = -reach + h * (np.arange(slices)[:, None] + 0.5 + np.array([-1, 1]) / np.sqrt(12))
-        outside = mu * (self.L - 2 * reach) / self.S
+        slices = int(np.ceil(2 * half_width * max(10 / self.width, fastest)))
+        h = 2 * half_width / slices
+        nodes = -half_width + h * (
+            np.arange(slices)[:, None] + 0.5 + np.array([-1, 1]) / np.sqrt(12)
+        )
+        outside = mu * (self.L - 2 * half_width) / self.S
         a, b, c, d = np.cos(outside), np.sin(outside), -np.sin(outside), np.cos(outside)
         scale = h / self.S
         for V1, V2 in 2 * self.A**2 / np.cosh(nodes / self.width) ** 2:

@@ -128,10 +128,10 @@ def test_columns_by_name_or_number(tmp_path, header, choices):
     assert np.abs(samples.values - U).max() < 1e-15
 
 
-@pytest.mark.parametrize("turned", [False, True])
-def test_one_snapshot_of_one_variable(tmp_path, turned):
+@pytest.mark.parametrize("transposed", [False, True])
+def test_one_snapshot_of_one_variable(tmp_path, transposed):
     history = np.outer([0, 1, 2], U)
-    savemat(tmp_path / "u.mat", {"grid": X, "psi": history.T if turned else history, "V": X})
+    savemat(tmp_path / "u.mat", {"grid": X, "psi": history.T if transposed else history, "V": X})
     for index in (1, -2):
         samples = from_file(tmp_path / "u.mat", {"x": "grid", "field": "psi", "index": index})
         assert np.array_equal(samples.values, U)

@@ -180,7 +180,7 @@ def test_components_share_one_phase(dimensions, N, L, boundary):
     assert distances(fields, own, truths, true, "modulus") == approx([0, 0, 0], abs=1e-6)
 
 
-def test_components_may_lap_the_period_in_opposite_directions():
+def test_components_may_wrap_around_the_period_in_opposite_directions():
     narrow, wide = Grid((64,), (16,)), Grid((256,), (64,))
     u = np.exp(-((narrow.x - [[[-4], [3]]]) ** 2))
     true = np.exp(-((wide.x - [[[12], [-13]]]) ** 2))
@@ -261,7 +261,7 @@ def test_where_the_linear_stage_ends(noise, ceiling):
 
 
 @pytest.mark.parametrize(("saturation", "can"), [(1.5e5, False), (1.6e5, True)])
-def test_collapse_needs_a_law_that_holds_at_a_hundred_times_the_peak(saturation, can):
+def test_collapse_needs_a_nonlinearity_that_focuses_at_a_hundred_times_the_peak(saturation, can):
     """There I = 8100, and I G'/G must be 0.95."""
     beam = {"dimensions": 2, "N": 32, "L": 8, "initial": "9*exp(-r^2)"}
     state = scheme(**beam, nonlinearity=f"I/(1 + I/{saturation})").background

@@ -95,7 +95,7 @@ def test_stationary_states_known_in_closed_form(values, height, rate, boundary):
     assert np.abs(found.profile - height / np.cosh(rate * found.grid.x)).max() < 1e-7
 
 
-def test_lattice_state_only_turns_its_phase():
+def test_lattice_state_changes_only_its_phase():
     fine = {"dispersion": "spectral", "splitting": "strang", "N": 512}
     run = nisweep.simulate(**LATTICE, **fine, dt=1e-3, t_end=2)
     assert np.abs(run.u - state(**LATTICE, N=512).profile * np.exp(2j)).max() < 1e-5

@@ -84,9 +84,11 @@ def test_the_wkb_index_against_its_integral():
     from scipy.integrate import quad
 
     D, nu, epsilon = 0.013, 3, 0.04
-    turn = np.arccosh(np.sqrt(2 * nu * (1 + D) / D))
+    turning_point = np.arccosh(np.sqrt(2 * nu * (1 + D) / D))
     phase = (
-        2 * quad(lambda x: np.sqrt(D - 2 * nu * (1 + D) / np.cosh(x) ** 2), turn, 20)[0] / epsilon
+        2
+        * quad(lambda x: np.sqrt(D - 2 * nu * (1 + D) / np.cosh(x) ** 2), turning_point, 20)[0]
+        / epsilon
     )
     assert wkb.index(D, nu, 40, epsilon) == approx(phase / np.pi - 0.5, abs=5e-3)
     _, x, phi = wkb.neutral_mode(3, 1, 40, epsilon)
@@ -133,6 +135,6 @@ def test_the_onset_leaves_out_where_a_cloud_is_faint():
     assert (np.pi / bound - corner, np.pi / onset - corner) == approx((31.5, 2.125**2 / 2 - 0.5))
 
 
-def test_no_threshold_where_no_wave_can_turn_by_pi():
+def test_no_threshold_where_no_mode_gains_a_phase_of_pi():
     made = scheme(initial="plane-wave", N=64)
     assert threshold_steps(made, steady_state(made.background)) == (np.inf, np.inf)

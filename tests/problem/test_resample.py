@@ -38,7 +38,7 @@ def test_a_repeated_end_point_is_dropped():
 
 
 @pytest.mark.parametrize("x", [np.linspace(-8, 8, 21), np.linspace(-8, 8, 20, endpoint=False)])
-def test_a_smooth_period_keeps_its_waves(x):
+def test_a_smooth_period_keeps_its_fourier_modes(x):
     def bump(x):
         return np.cos(np.pi * (x - 1) / 16) ** 8
 

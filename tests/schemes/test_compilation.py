@@ -90,13 +90,13 @@ real, sys.platform = sys.platform, "win32"
 from nisweep.schemes.compiled import threads
 sys.platform = real
 
-(meet,) = threads.meeting(2)
-wait = ctypes.CFUNCTYPE(None, *[ctypes.c_ssize_t] * 3)(meet[0].function)
+(call,) = threads.barrier(2)
+wait = ctypes.CFUNCTYPE(None, *[ctypes.c_ssize_t] * 3)(call[0].function)
 def work(thread):
     if thread:
         print(yielded.wait(10))
-    wait(meet[0].constants, 2, 0)
-threads.together(work, 2)
+    wait(call[0].constants, 2, 0)
+threads.run_in_threads(work, 2)
 """
     write(tmp_path / "program.py", program)
     assert python(tmp_path) == ["True"]

@@ -235,8 +235,8 @@ def test_equal_to_a_plain_loop_in_three_dimensions(engine, boundary, shape, disp
         solved = (np.linalg.eigh(second_difference(N, boundary) / h**2) for N, h in sides)
         values, vectors = zip(*solved, strict=True)
         half = -0.45j * sum(np.ix_(*values))
-        waves = along_each_axis(u[wall:, wall:, wall:], [v.T for v in vectors])
-        return np.pad(along_each_axis(waves * (1 - half) / (1 + half), vectors), (wall, 0))
+        modes = along_each_axis(u[wall:, wall:, wall:], [v.T for v in vectors])
+        return np.pad(along_each_axis(modes * (1 - half) / (1 + half), vectors), (wall, 0))
 
     for _ in range(3):
         u = dispersive(u * np.exp(0.15j * (abs(u) ** 2 + potential)))

@@ -73,7 +73,7 @@ def test_the_noise_is_set_by_the_seed_and_is_the_same_on_every_grid_and_at_every
     assert distance(other, coarse) > 1
 
 
-def test_each_component_stage_and_round_has_its_own_noise():
+def test_each_component_stage_and_repetition_has_its_own_noise():
     stages = [{"noise": 1}, {"duration": 1}, {"noise": 1}]
     given = {"initial": "0", "beta": 0, "gamma": 0, "N": 8192, "dt": 1, "repeat": 3}
     a, b = nisweep.solve(**given, stages=stages, components={"a": {}, "b": {}}).u.values

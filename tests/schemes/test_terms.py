@@ -1,4 +1,4 @@
-"""The terms of nonlinear optics, each against an exact solution or a law, in both engines."""
+"""The terms of nonlinear optics, against exact solutions and conserved quantities, in both engines."""
 
 import numpy as np
 import pytest
@@ -127,7 +127,7 @@ def test_a_relation_carries_damps_and_may_be_a_table(tmp_path):
 
 @pytest.mark.parametrize("splitting", ["strang", "rk4ip"])
 def test_steepening_follows_its_characteristics_toward_the_shock(splitting):
-    """I(x, t) = I₀(x - 3 s I t), whose slope turns infinite at t = sqrt(e/2)/(3 s)."""
+    """I(x, t) = I₀(x - 3 s I t), whose slope becomes infinite at t = sqrt(e/2)/(3 s)."""
     s, x = 0.2, grid(1024, 12)[0]
     t = 0.6 * np.sqrt(np.e / 2) / (3 * s)
     pulse = {"beta": 0, "gamma": 1, "initial": "exp(-x^2/2)", "N": 1024, "L": 12}
@@ -223,7 +223,7 @@ def test_a_trap_that_is_switched_off_at_the_start_gives_no_kick():
     assert u == approx(np.exp(-(x**2) / (2 + 2j)) / np.sqrt(1 + 1j), abs=1e-7)
 
 
-def test_the_photon_number_is_the_law_with_steepening():
+def test_the_photon_number_is_conserved_with_steepening():
     fibre = {"beta": -0.5, "gamma": 1, "initial": "2*sech(x)", "N": 1024, "L": 40, "t_end": 2}
     run = nisweep.simulate(
         **fibre,

@@ -98,9 +98,11 @@ def test_a_mode_s_field_is_its_stronger_part(sign):
     assert Mode(1j, wave, 0.5j * sign * wave).field == pytest.approx(1.5 * wave)
 
 
-@pytest.mark.parametrize(("share", "is_short"), [(0.09, False), (0.11, True)])
-def test_a_numerical_mode_has_a_tenth_of_its_power_in_short_waves(share, is_short):
-    mode = Mode(1, np.full(64, 3 * (1 - share) ** 0.5), 3 * share**0.5 * (-1) ** np.arange(64))
+@pytest.mark.parametrize(("fraction", "is_short"), [(0.09, False), (0.11, True)])
+def test_a_numerical_mode_has_a_tenth_of_its_power_in_short_waves(fraction, is_short):
+    mode = Mode(
+        1, np.full(64, 3 * (1 - fraction) ** 0.5), 3 * fraction**0.5 * (-1) ** np.arange(64)
+    )
     assert is_numerical(scheme(N=64), mode) == is_short
 
 

@@ -25,8 +25,8 @@ def dense_eigenvalues(C, **values):
     fine = scheme(C=C, **values | {"N": 2 * grid.N}).background
     U, omega = require_steady(fine)
     k, x = fine.grid.k + grid.N % 2 * np.pi / grid.L, fine.grid.x
-    waves = np.exp(1j * np.outer(x, k)) / np.sqrt(x.size)
-    second = (waves * -(k**2)) @ waves.conj().T
+    modes = np.exp(1j * np.outer(x, k)) / np.sqrt(x.size)
+    second = (modes * -(k**2)) @ modes.conj().T
     V = np.diag(fine.equation.gamma * U**2)
     shift = np.diag(fine.equation.potential - omega - 1 / (C * fine.equation.beta))
     H = grid.dx**2 / (4 * C * fine.equation.beta) * second + shift + 2 * V
@@ -113,7 +113,7 @@ def test_a_theory_refuses_what_it_does_not_describe(values):
         nisweep.modes(C=1, **values)
 
 
-def test_the_coarse_problem_reaches_a_sharp_well_s_waves():
+def test_the_coarse_problem_reaches_a_sharp_well_s_wavenumbers():
     """The n-th cosine has the wavenumber n pi/L."""
     state = scheme(N=256, L=20).background
     wave = 3 + np.cos(40 * np.pi * (np.arange(256) + 0.5) / 256)
@@ -128,12 +128,12 @@ def test_the_grid_of_the_envelope_solve(monkeypatch):
     state = scheme(N=256, L=20, initial="plane-wave", beta=1, gamma=1).background
     problem = envelope_problem(state, 2, None)
     kappa = (20 / 256) ** 2 / 8
-    k_turn = np.sqrt(1.5 / kappa)  # W₊ = 2 - 1/C
-    assert (problem.kappa, problem.k_cut) == pytest.approx((-kappa, 1.5 * k_turn + 2))
-    assert np.diff(problem.x) == pytest.approx(0.1 / k_turn, rel=1e-3)
+    k_negative = np.sqrt(1.5 / kappa)  # W₊ = 2 - 1/C
+    assert (problem.kappa, problem.k_cut) == pytest.approx((-kappa, 1.5 * k_negative + 2))
+    assert np.diff(problem.x) == pytest.approx(0.1 / k_negative, rel=1e-3)
     assert envelope_problem(state, 0.1, None).x.size == 134  # 0.3/k_cut apart
     assert envelope_problem(state, 2, 0.5).x.size == 1024
-    monkeypatch.setattr("nisweep.limits.ENVELOPE_BASIS", 435)  # it takes 436 waves
+    monkeypatch.setattr("nisweep.limits.ENVELOPE_BASIS", 435)  # it takes 436 modes
     envelope_problem(state, 1.99, None)
     with pytest.raises(InputError, match="would need more than"):
         envelope_problem(state, 2, None)
@@ -155,9 +155,9 @@ def test_the_numerov_pencil_between_walls(parity):
     x = np.arange(-19.5, 20) / 10
     problem = EnvelopeProblem(-0.5, x, 4, 2 + 0 * x, 6 + 0 * x, 0, (parity,), 9)
     G, H = (matrix.toarray() for matrix in numerov_pencil(problem, parity))
-    turn = (
+    k_squared = (
         np.pi / 4 * {1: np.array([1, 3]), -1: np.array([2, 4]), 0: np.array([1, 2])}[parity]
     ) ** 2
-    expected = np.sqrt((2 + turn / 2) * (6 + turn / 2))
+    expected = np.sqrt((2 + k_squared / 2) * (6 + k_squared / 2))
     assert np.sort(abs(linalg.eigvals(G, H)))[:4:2] == pytest.approx(expected, rel=1e-4)
     assert np.sort(abs(coarse_eigenvalues(problem, parity)))[:2] == pytest.approx(expected)

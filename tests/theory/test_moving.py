@@ -48,7 +48,7 @@ def test_true_profile_within_five_percent_of_simulation(values):
     assert theory.peak_wavenumber.item() == pytest.approx(run.peak_wavenumber.item(), rel=0.05)
 
 
-def test_error_on_a_riser_of_the_staircase_falls_as_dx_squared():
+def test_error_on_a_riser_of_the_staircase_decreases_as_dx_squared():
     def error(N):
         values = {"S": 1.885, "C": 1.028, "N": N}
         return long_linear_stage(**values).growth_rate - nisweep.modes(**values).growth_rate

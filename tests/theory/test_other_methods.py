@@ -26,7 +26,7 @@ def test_eigenvalues_give_the_rate_of_a_run(scheme):
 
 
 def test_simpson_s_weights_leave_a_third_of_the_first_resonance():
-    """The pair of waves turns by 2 pi in a step, so its coupling is sampled as (1 - 4 + 1)/6."""
+    """The pair of modes gains 2 pi in a step, so its coupling is sampled as (1 - 4 + 1)/6."""
     wave = {"initial": "plane-wave", "beta": 1, "gamma": 1, "N": 32, "L": "2*pi", "A": 0.1}
     values = wave | {"dispersion": "spectral", "theory": "discrete", "dt": np.pi / (12**2 + 0.01)}
     rates = [nisweep.modes(**values, splitting=s).growth_rate.item() for s in ("strang", "rk4ip")]
@@ -47,10 +47,10 @@ def test_the_kdv_step_keeps_its_soliton_to_second_order():
     soliton, errors = 2 * 1.2**2 / np.cosh(1.2 * x) ** 2, []
     for steps in (400, 800):
         p = parameters(**KDV | {"N": 256, "L": 32}, A=1.2, dt=0.2 / steps, t_end=0.2, cutoff=0.66)
-        waves, step = np.fft.rfft(soliton), strang_step(p)
+        modes, step = np.fft.rfft(soliton), strang_step(p)
         for _ in range(steps):
-            waves = step(waves)
-        errors.append(abs(np.fft.irfft(waves) - soliton).max())
+            modes = step(modes)
+        errors.append(abs(np.fft.irfft(modes) - soliton).max())
     assert errors[0] < 1e-3
     assert errors[0] / errors[1] == pytest.approx(4, rel=0.05)
 

@@ -17,10 +17,10 @@ from nisweep.schemes.compiled.recorder import Buffer, Recorder, values_of, varia
 from nisweep.schemes.compiled.state import Call, Stage, thread_ranges
 from nisweep.schemes.compiled.stepper import Machine, read_out, run_program
 from nisweep.schemes.scheme import Scheme
-from nisweep.schemes.step_control import ACCEPTED, CLOCK, COVERED, LENGTH, REMAINING, judge_trial
+from nisweep.schemes.step_control import ACCEPTED, CLOCK, COVERED, LENGTH, REMAINING, update_control
 
 _BLOCK_ROWS = 256
-_judge_trial = inline(judge_trial)
+_update_control = inline(update_control)
 
 
 @operation
@@ -38,12 +38,12 @@ def _sum_blocks(constants: Any, start: int, stop: int) -> None:
 
 
 @operation
-def _judge(constants: Any, start: int, stop: int) -> None:
+def _control_step(constants: Any, start: int, stop: int) -> None:
     control, sums = constants[0]
     error_square = norm_square = 0.0
     for block in range(len(sums)):
         error_square, norm_square = error_square + sums[block, 0], norm_square + sums[block, 1]
-    _judge_trial(control, error_square, norm_square)
+    _update_control(control, error_square, norm_square)
 
 
 @kernel
@@ -71,11 +71,11 @@ def _take_trials(
 class CompiledAdaptiveStepper(adaptive.AdaptiveStepper):
     """Between its opening and its closing, it holds the Fourier modes and their slopes."""
 
-    def __init__(self, scheme: Scheme, recorder: Recorder, fresh: list[Stage]) -> None:
+    def __init__(self, scheme: Scheme, recorder: Recorder, reflections: list[Stage]) -> None:
         super().__init__(scheme)
-        formulas, homes, state = recorder.formulas, recorder.homes, recorder.state
+        formulas, state, field_buffers = recorder.formulas, recorder.state, recorder.field_buffers
         formulas.clock = variable(self.control, CLOCK) + variable(self.control, COVERED)
-        length, fields = variable(self.control, LENGTH), values_of(homes)
+        length, fields = variable(self.control, LENGTH), values_of(field_buffers)
         modes, slopes = recorder.new_buffers(), recorder.new_buffers()
 
         def hold(new_modes: Any, new_slopes: Any) -> None:
@@ -87,20 +87,24 @@ class CompiledAdaptiveStepper(adaptive.AdaptiveStepper):
         *new, errors, squares = adaptive.trial(
             formulas, values_of(modes), values_of(slopes), length
         )
-        densities = Buffer(homes[0].rows)  # the field is not needed again before the closing
+        densities = Buffer(
+            field_buffers[0].rows
+        )  # the field is not needed again before the closing
         recorder.write_modes({densities: errors + 1j * squares})
         recorder.cut()
         hold(*new)
-        recorder.write_inverses(dict(zip(homes, values_of(modes), strict=True)))
+        recorder.write_inverses(dict(zip(field_buffers, values_of(modes), strict=True)))
         opening, trial, acceptance, closing = recorder.programs()
-        trial += self._judgement(densities.rows, state.threads)
-        self.machine = Machine(state, [fresh + opening, [*trial, []], acceptance, [*closing, []]])
+        trial += self._control_stages(densities.rows, state.threads)
+        self.machine = Machine(
+            state, [reflections + opening, [*trial, []], acceptance, [*closing, []]]
+        )
 
-    def _judgement(self, densities: np.ndarray, threads: int) -> list[Stage]:
+    def _control_stages(self, densities: np.ndarray, threads: int) -> list[Stage]:
         sums = np.zeros((-(-(len(densities) - 1) // _BLOCK_ROWS), 2))
         summing, blocks = _sum_blocks((densities, sums)), thread_ranges(len(sums), threads)
-        judging = Call(_judge((self.control, sums)), 0, 0)
-        return [[[Call(summing, part.start, part.stop)] for part in blocks], [[judging]]]
+        control = Call(_control_step((self.control, sums)), 0, 0)
+        return [[[Call(summing, part.start, part.stop)] for part in blocks], [[control]]]
 
     def take_trials(self, u: np.ndarray) -> np.ndarray:
         self.machine.put(u)

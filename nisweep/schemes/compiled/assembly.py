@@ -17,7 +17,7 @@ from nisweep.schemes.compiled.stepper import CompiledStepper, Stages
 from nisweep.schemes.formulas import Component
 from nisweep.schemes.scheme import Scheme, Stepper
 
-# Beyond this many entries in all, turning by the potential costs less than fetching its factors.
+# Beyond this many table entries, computing the potential's phase costs less than fetching it.
 _TABLE_POINTS = 2**20
 
 
@@ -40,13 +40,12 @@ class _Substeps:
         self.recorder = Recorder(scheme, self.state, self.solver)
         self.formulas, self.is_timed = self.recorder.formulas, self.equation.uses_time
         self.tick: Stages = [[[Call(_tick((self.state.clock,)), 0, 0)]]] if self.is_timed else []
-        # Stale images of a wall would choose the local step's series, and so its round-off.
-        self.fresh: Stages = [
-            stage
-            for rows in self.state.fields
-            if isinstance(self.solver, Fourier)
-            for stage in self.solver.mirror(rows)
-        ]
+        # These renew the mirror images beyond a wall. Stale ones would take part in the choice of
+        # the local step's series, and so change its round-off.
+        self.reflections: Stages = []
+        if isinstance(self.solver, Fourier):
+            for rows in self.state.fields:
+                self.reflections += self.solver.mirror(rows)
         self._made: dict[tuple[Any, ...], Stages] = {}
 
     def dispersive(self, fraction: float, passed: float) -> Stages:
@@ -60,18 +59,18 @@ class _Substeps:
         return stages
 
     def _dispersive(self, part: Component, fraction: float, t: Any) -> Stages:
-        scheme, home, recorder = part.scheme, self.recorder.homes[part.own], self.recorder
+        scheme, buffer, recorder = part.scheme, self.recorder.field_buffers[part.own], self.recorder
         if isinstance(self.solver, CrankNicolson):
-            return self.solver.substep(home.rows, part.equation.beta, fraction)
+            return self.solver.substep(buffer.rows, part.equation.beta, fraction)
         grid, transform = self.grid.unfolded, self.solver.transform
         if grid.shape[1:] and scheme.is_separable and transform.can_factor:
             sides = Grid(grid.shape[:-1], grid.lengths[:-1]), grid.axes[-1]
             across, along = (scheme.multiplier(side, fraction) for side in sides)
-            return self.solver.multiply(home.rows, transform.factored(across / grid.size, along))
+            return self.solver.multiply(buffer.rows, transform.factored(across / grid.size, along))
         multiplier = scheme.multiplier(grid, fraction, t)
         if t is None:
-            return self.solver.multiply(home.rows, self.solver.table(multiplier))
-        recorder.write_points({home: recorder.multiply_modes(multiplier, home.value())})
+            return self.solver.multiply(buffer.rows, self.solver.table(multiplier))
+        recorder.write_points({buffer: recorder.multiply_modes(multiplier, buffer.value())})
         return recorder.programs()[0]
 
     def local(self, fraction: float, passed: float) -> Stages:
@@ -117,7 +116,7 @@ def _split(steps: _Substeps) -> CompiledStepper:
     body: Stages = []
     for b, a, passed in zip(fractions, [*inner, 0], np.cumsum(fractions), strict=True):
         body += steps.dispersive(b, passed - b) + steps.local(a, passed)
-    opening, closing = steps.fresh + steps.local(first, 0), steps.local(last, 0)
+    opening, closing = steps.reflections + steps.local(first, 0), steps.local(last, 0)
     # Where the local step is exact, one step's last merges with the next one's first.
     between = steps.local(last + first, 0) if equation.is_solved_locally else closing + opening
     return CompiledStepper(steps.state, opening, body + steps.tick, between, closing)
@@ -126,14 +125,16 @@ def _split(steps: _Substeps) -> CompiledStepper:
 def _rk4ip(steps: _Substeps) -> CompiledStepper:
     """Return a stepper that holds both the fields and their modes within a stride."""
     recorder, formulas = steps.recorder, steps.formulas
-    homes, modes = recorder.homes, recorder.new_buffers()
-    recorder.write_modes(dict(zip(modes, formulas.transforms(values_of(homes)), strict=True)))
+    field_buffers, modes = recorder.field_buffers, recorder.new_buffers()
+    recorder.write_modes(
+        dict(zip(modes, formulas.transforms(values_of(field_buffers)), strict=True))
+    )
     recorder.cut()
-    new = formulas.rk4ip(values_of(homes), values_of(modes))
-    for home, own, value in zip(homes, modes, new, strict=True):
-        recorder.write_inverses({home: value}, {own: value})
+    new = formulas.rk4ip(values_of(field_buffers), values_of(modes))
+    for buffer, own, value in zip(field_buffers, modes, new, strict=True):
+        recorder.write_inverses({buffer: value}, {own: value})
     opening, step = recorder.programs()
-    return CompiledStepper(steps.state, steps.fresh + opening, step + steps.tick, [], [])
+    return CompiledStepper(steps.state, steps.reflections + opening, step + steps.tick, [], [])
 
 
 def assembled(scheme: Scheme) -> Stepper:
@@ -141,7 +142,7 @@ def assembled(scheme: Scheme) -> Stepper:
     with np.errstate(all="ignore"):
         steps = _Substeps(scheme)
         if scheme.integrator.is_adaptive:
-            return CompiledAdaptiveStepper(scheme, steps.recorder, steps.fresh)
+            return CompiledAdaptiveStepper(scheme, steps.recorder, steps.reflections)
         return _rk4ip(steps) if scheme.integrator.is_explicit else _split(steps)
 
 

@@ -33,13 +33,13 @@ def _butterfly(a: Pair, b: Pair) -> tuple[Pair, Pair]:
 
 
 @inline
-def _turned_butterfly(a: Pair, b: Pair) -> tuple[Pair, Pair]:
+def _butterfly_times_i(a: Pair, b: Pair) -> tuple[Pair, Pair]:
     """a - i b and a + i b."""
     return (a[0] + b[1], a[1] - b[0]), (a[0] - b[1], a[1] + b[0])
 
 
 @inline
-def _mixed(factor: float, a: Pair, b: Pair) -> Pair:
+def _axpy(factor: float, a: Pair, b: Pair) -> Pair:
     """factor a + b."""
     return fma(factor, a[0], b[0]), fma(factor, a[1], b[1])
 
@@ -66,12 +66,12 @@ def _radix_4(u: np.ndarray, at: int, span: int, w: Any, forward: int, width: Any
     c, d = load_group(u, at + 2 * span, width), load_group(u, at + 3 * span, width)
     if forward:
         (a, c), (b, d) = _butterfly(a, c), _butterfly(b, d)
-        (a, b), (c, d) = _butterfly(a, b), _turned_butterfly(c, d)
+        (a, b), (c, d) = _butterfly(a, b), _butterfly_times_i(c, d)
         b, c, d = _twiddled(b, c, d, w)
     else:
         b, c, d = _twiddled(b, c, d, w)
         (a, b), (c, d) = _butterfly(a, b), _butterfly(c, d)
-        (a, c), (d, b) = _butterfly(a, c), _turned_butterfly(b, d)
+        (a, c), (d, b) = _butterfly(a, c), _butterfly_times_i(b, d)
     store_group(u, at, a, width)
     store_group(u, at + span, b, width)
     store_group(u, at + 2 * span, c, width)
@@ -79,43 +79,45 @@ def _radix_4(u: np.ndarray, at: int, span: int, w: Any, forward: int, width: Any
 
 
 @inline
-def _taken(u: np.ndarray, at: int, w: complex, is_twiddled: bool, width: Any) -> Pair:
+def _load_twiddled(u: np.ndarray, at: int, w: complex, is_twiddled: bool, width: Any) -> Pair:
     return scaled(w, load_group(u, at, width)) if is_twiddled else load_group(u, at, width)
 
 
 @inline
-def _given(u: np.ndarray, at: int, z: Pair, w: complex, is_twiddled: bool, width: Any) -> None:
+def _store_twiddled(
+    u: np.ndarray, at: int, z: Pair, w: complex, is_twiddled: bool, width: Any
+) -> None:
     store_group(u, at, scaled(w, z) if is_twiddled else z, width)
 
 
 @inline
 def _radix_3(u: np.ndarray, at: int, span: int, w: Any, forward: int, width: Any) -> None:
     sine, after, before = (_SIN_THIRD if forward else -_SIN_THIRD), forward != 0, forward == 0
-    a, b = load_group(u, at, width), _taken(u, at + span, w[0], before, width)
-    total, gap = _butterfly(b, _taken(u, at + 2 * span, w[1], before, width))
-    b, c = _turned_butterfly(_mixed(-0.5, total, a), (gap[0] * sine, gap[1] * sine))
+    a, b = load_group(u, at, width), _load_twiddled(u, at + span, w[0], before, width)
+    total, difference = _butterfly(b, _load_twiddled(u, at + 2 * span, w[1], before, width))
+    b, c = _butterfly_times_i(_axpy(-0.5, total, a), (difference[0] * sine, difference[1] * sine))
     store_group(u, at, plus(a, total), width)
-    _given(u, at + span, b, w[0], after, width)
-    _given(u, at + 2 * span, c, w[1], after, width)
+    _store_twiddled(u, at + span, b, w[0], after, width)
+    _store_twiddled(u, at + 2 * span, c, w[1], after, width)
 
 
 @inline
 def _radix_5(u: np.ndarray, at: int, span: int, w: Any, forward: int, width: Any) -> None:
     s1, s2 = (_SIN_1, _SIN_2) if forward else (-_SIN_1, -_SIN_2)
     after, before = forward != 0 and w[0].imag != 0, forward == 0 and w[0].imag != 0
-    a, b = load_group(u, at, width), _taken(u, at + span, w[0], before, width)
-    outer, outer_gap = _butterfly(b, _taken(u, at + 4 * span, w[3], before, width))
-    c = _taken(u, at + 2 * span, w[1], before, width)
-    inner, inner_gap = _butterfly(c, _taken(u, at + 3 * span, w[2], before, width))
+    a, b = load_group(u, at, width), _load_twiddled(u, at + span, w[0], before, width)
+    outer, outer_difference = _butterfly(b, _load_twiddled(u, at + 4 * span, w[3], before, width))
+    c = _load_twiddled(u, at + 2 * span, w[1], before, width)
+    inner, inner_difference = _butterfly(c, _load_twiddled(u, at + 3 * span, w[2], before, width))
     store_group(u, at, plus(a, plus(outer, inner)), width)
-    odd = _mixed(s1, outer_gap, (inner_gap[0] * s2, inner_gap[1] * s2))
-    b, e = _turned_butterfly(_mixed(_COS_1, outer, _mixed(_COS_2, inner, a)), odd)
-    _given(u, at + span, b, w[0], after, width)
-    _given(u, at + 4 * span, e, w[3], after, width)
-    odd = _mixed(s2, outer_gap, (inner_gap[0] * -s1, inner_gap[1] * -s1))
-    c, d = _turned_butterfly(_mixed(_COS_2, outer, _mixed(_COS_1, inner, a)), odd)
-    _given(u, at + 2 * span, c, w[1], after, width)
-    _given(u, at + 3 * span, d, w[2], after, width)
+    odd = _axpy(s1, outer_difference, (inner_difference[0] * s2, inner_difference[1] * s2))
+    b, e = _butterfly_times_i(_axpy(_COS_1, outer, _axpy(_COS_2, inner, a)), odd)
+    _store_twiddled(u, at + span, b, w[0], after, width)
+    _store_twiddled(u, at + 4 * span, e, w[3], after, width)
+    odd = _axpy(s2, outer_difference, (inner_difference[0] * -s1, inner_difference[1] * -s1))
+    c, d = _butterfly_times_i(_axpy(_COS_2, outer, _axpy(_COS_1, inner, a)), odd)
+    _store_twiddled(u, at + 2 * span, c, w[1], after, width)
+    _store_twiddled(u, at + 3 * span, d, w[2], after, width)
 
 
 @inline
@@ -139,7 +141,7 @@ def _butterflies(butterfly: Any, constants: Any, start: int, stop: int, forward:
 
 
 @operation
-def even_pass(constants: Any, start: int, stop: int) -> None:
+def even_radix_pass(constants: Any, start: int, stop: int) -> None:
     radix, forward = constants[0][2], constants[0][6]
     if radix == 2:
         _butterflies(_radix_2, constants[0], start, stop, forward)
@@ -150,7 +152,7 @@ def even_pass(constants: Any, start: int, stop: int) -> None:
 
 
 @operation
-def odd_pass(constants: Any, start: int, stop: int) -> None:
+def odd_radix_pass(constants: Any, start: int, stop: int) -> None:
     radix, forward = constants[0][2], constants[0][6]
     if radix == 3:
         _butterflies(_radix_3, constants[0], start, stop, forward)
@@ -161,14 +163,14 @@ def odd_pass(constants: Any, start: int, stop: int) -> None:
 
 
 @inline
-def _split(a: Pair, b: Pair, size: int, twiddle: Pair) -> tuple[Pair, Pair]:
+def _forward_in_lanes(a: Pair, b: Pair, size: int, twiddle: Pair) -> tuple[Pair, Pair]:
     """Butterflies between lanes `size` apart."""
     a, b = transposed(a, b, size)
     return plus(a, b), times(minus(a, b), twiddle)
 
 
 @inline
-def _join(a: Pair, b: Pair, size: int, twiddle: Pair) -> tuple[Pair, Pair]:
+def _inverse_in_lanes(a: Pair, b: Pair, size: int, twiddle: Pair) -> tuple[Pair, Pair]:
     a, b = _butterfly(a, times_conjugate(b, twiddle))
     return transposed(a, b, size)
 
@@ -202,11 +204,11 @@ def lanes_forward(constants: Any, start: int, stop: int) -> None:
         a = times(load_group(u, at, width), load_group(twiddles, place, width))
         b = times(load_group(u, at + 1, width), load_group(twiddles, place + 1, width))
         if len(width) > 8:
-            a, b = _split(a, b, 8, load_group(stages, 2, width))
+            a, b = _forward_in_lanes(a, b, 8, load_group(stages, 2, width))
         if len(width) > 4:
-            a, b = _split(a, b, 4, load_group(stages, 1, width))
+            a, b = _forward_in_lanes(a, b, 4, load_group(stages, 1, width))
         if len(width) > 2:
-            a, b = _split(a, b, 2, load_group(stages, 0, width))
+            a, b = _forward_in_lanes(a, b, 2, load_group(stages, 0, width))
         a, b = transposed(a, b, 1)
         a, b = plus(a, b), minus(a, b)
         a, b = (
@@ -216,7 +218,7 @@ def lanes_forward(constants: Any, start: int, stop: int) -> None:
         store_group(u, at, _multiplied(a, multiplier, at, width), width)
         store_group(u, at + 1, _multiplied(b, multiplier, at + 1, width), width)
         place = _next_pair(place, count)
-        line += place == 0
+        line += place == 0  # no branch in the inner loop
 
 
 @operation
@@ -227,11 +229,11 @@ def lanes_inverse(constants: Any, start: int, stop: int) -> None:
         a, b = _butterfly(load_group(u, at, width), load_group(u, at + 1, width))
         a, b = transposed(a, b, 1)
         if len(width) > 2:
-            a, b = _join(a, b, 2, load_group(stages, 0, width))
+            a, b = _inverse_in_lanes(a, b, 2, load_group(stages, 0, width))
         if len(width) > 4:
-            a, b = _join(a, b, 4, load_group(stages, 1, width))
+            a, b = _inverse_in_lanes(a, b, 4, load_group(stages, 1, width))
         if len(width) > 8:
-            a, b = _join(a, b, 8, load_group(stages, 2, width))
+            a, b = _inverse_in_lanes(a, b, 8, load_group(stages, 2, width))
         store_group(u, at, times_conjugate(a, load_group(twiddles, place, width)), width)
         store_group(u, at + 1, times_conjugate(b, load_group(twiddles, place + 1, width)), width)
         place = _next_pair(place, count)

@@ -20,7 +20,6 @@ import numpy as np
 
 from nisweep.memo import remembered
 from nisweep.schemes.compiled import segments
-from nisweep.schemes.compiled.across import Across
 from nisweep.schemes.compiled.jit import inline, operation
 from nisweep.schemes.compiled.lanes import WIDTH, fma, fms
 from nisweep.schemes.compiled.pairs import (
@@ -37,6 +36,7 @@ from nisweep.schemes.compiled.pairs import (
     zero,
 )
 from nisweep.schemes.compiled.state import CACHED_ROWS, Call, Stage, State, Stream, slot_type
+from nisweep.schemes.compiled.transverse import TransverseSolver
 from nisweep.schemes.scheme import Scheme
 
 _BLOCK = 4
@@ -44,10 +44,10 @@ _FEWEST_SLICES = 16  # in a segment of the first axis, so that its ends are a sm
 
 
 class _System(NamedTuple):
-    d: complex
+    d: complex  # the diagonal
     d_even: complex  # the diagonal after one elimination
     d_even_inverse: complex
-    R: complex
+    R: complex  # rho⁴
     green: complex  # s at a node, for a unit source there
     gain: float  # -2/a, over i
     odd_gain: complex  # -2/(a d)
@@ -62,7 +62,7 @@ def _system(size: int, beta_r: float, boundary: str) -> _System:
     in_use = aligned_zeros(_BLOCK * blocks, 2, WIDTH)
     in_use.reshape(-1)[segments.slots(size)] = 1
 
-    rho: Any = segments.decay(beta_r)
+    rho: Any = segments.decay_factor(beta_r)
     # Every other constant follows from the rounded R, in extended precision. The step is then
     # unitary for long waves whatever R's round-off, which would otherwise make the norm drift.
     R = np.clongdouble(complex(rho**_BLOCK))
@@ -160,14 +160,15 @@ class CrankNicolson:
         *lines, self.size = (N - self.grid.unknowns.start for N in self.grid.shape)
         line_rows = _BLOCK * -(-self.size // (_BLOCK * WIDTH))
         widths = [line_rows * math.prod(lines[dim + 1 :]) for dim in range(len(lines))]
-        rows, slab = line_rows * math.prod(lines), (widths or [line_rows])[0]
+        rows, slice_rows = line_rows * math.prod(lines), (widths or [line_rows])[0]
         starts = 2 * WIDTH * line_rows * np.arange(math.prod(lines)).reshape(*lines, 1)
         slots = np.add(starts, segments.slots(self.size), dtype=slot_type(rows))
-        segment = slab * max(_FEWEST_SLICES, CACHED_ROWS // slab)
-        self.state = state = State(self.grid, len(scheme.parts), rows, slots, slab, segment)
+        segment = slice_rows * max(_FEWEST_SLICES, CACHED_ROWS // slice_rows)
+        self.state = state = State(self.grid, len(scheme.parts), rows, slots, slice_rows, segment)
         self.work = [aligned_zeros(line_rows // 2, 2, WIDTH) for _ in range(state.threads)]
-        self.across = [
-            Across(state, *axis, self.grid.boundary) for axis in zip(widths, lines, strict=True)
+        self.transverse = [
+            TransverseSolver(state, *axis, self.grid.boundary)
+            for axis in zip(widths, lines, strict=True)
         ]
 
     def substep(self, rows: np.ndarray, beta: float, fraction: float) -> list[Stage]:
@@ -178,6 +179,6 @@ class CrankNicolson:
         operation = _along_lines if across else _along_line
         bounds = [operation((system, rows, work)) for work in self.work]
         stages: list[Stage] = [Stream(lambda first, last, n: [Call(bounds[n], first, last)])]
-        for axis, beta_r in reversed(list(zip(self.across, across, strict=True))):
-            stages += axis.substep(rows, segments.decay(beta_r))
+        for axis, beta_r in reversed(list(zip(self.transverse, across, strict=True))):
+            stages += axis.substep(rows, segments.decay_factor(beta_r))
         return stages

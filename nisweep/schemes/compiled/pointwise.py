@@ -83,7 +83,7 @@ class _Emitter:
     def __init__(self, builder: Any) -> None:
         self.builder = builder
 
-    def alike(self, values: Any, vector: bool = False) -> list[Any]:
+    def broadcast(self, values: Any, vector: bool = False) -> list[Any]:
         values = [_DOUBLE(v) if isinstance(v, float) else v for v in values]
         if vector or any(v.type == _VECTOR for v in values):
             return [v if v.type == _VECTOR else repeated(self.builder, v) for v in values]
@@ -91,8 +91,8 @@ class _Emitter:
 
     def apply(self, name: str, *operands: Any) -> Any:
         if name in ("cosine", "sine"):
-            return operands[0][name == "sine"]
-        builder, values = self.builder, self.alike(operands)
+            return operands[0][1] if name == "sine" else operands[0][0]
+        builder, values = self.builder, self.broadcast(operands)
         if name in _ARITHMETIC:
             return getattr(builder, _ARITHMETIC[name])(*values, flags=["contract"])
         if name in _INTRINSICS:
@@ -100,7 +100,7 @@ class _Emitter:
         if name == "cis":
             return self._cis(values[0])
         if name == "heaviside":
-            x, at_zero, zero, one = self.alike([*values, 0.0, 1.0])
+            x, at_zero, zero, one = self.broadcast([*values, 0.0, 1.0])
             above, below = (builder.fcmp_ordered(test, x, zero) for test in "><")
             return builder.select(above, one, builder.select(below, zero, at_zero))
         return self._library(name.replace("arc", "a").replace("power", "pow"), values)
@@ -124,10 +124,10 @@ class _Emitter:
         return sums[0], self.apply("multiply", sums[1], angle)
 
     def _large_cis(self, angle: Any) -> tuple[Any, Any]:
-        """Drop whole turns, take a quarter of the rest, and square twice."""
+        """Drop whole cycles, take a quarter of the rest, and square twice."""
         apply = self.apply
-        turns = apply("multiply", angle, 0.5 / pi)
-        rest = apply("multiply", apply("subtract", turns, apply("rint", turns)), pi / 2)
+        cycles = apply("multiply", angle, 0.5 / pi)
+        rest = apply("multiply", apply("subtract", cycles, apply("rint", cycles)), pi / 2)
         c, s = self._series(rest, len(COS))
         for _ in range(2):
             square = apply("subtract", apply("multiply", c, c), apply("multiply", s, s))
@@ -141,7 +141,7 @@ class _Emitter:
         builder, size = self.builder, self.apply("absolute", angle)
         end, found = builder.append_basic_block(), []
         for bound, terms in ((SMALL, _SHORT), (MEDIUM, len(COS))):
-            below = builder.fcmp_ordered("<", *self.alike([size, bound]))
+            below = builder.fcmp_ordered("<", *self.broadcast([size, bound]))
             everywhere = ir.IntType(WIDTH)(-1)
             yes, no = builder.append_basic_block(), builder.append_basic_block()
             builder.cbranch(
@@ -198,7 +198,7 @@ def machine_code(tape: Tape, results: Tape, count: int) -> tuple[int, Any]:
             elif n not in made:
                 made[n] = emit.apply(what, *(made[operand] for operand in operands))
         for array, *parts in results:
-            for part, value in enumerate(emit.alike([made[n] for n in parts], vector=True)):
+            for part, value in enumerate(emit.broadcast([made[n] for n in parts], vector=True)):
                 builder.store(value, place(loop.index, array, 2, part), align=8)
     builder.ret_void()
     library.add_ir_module(module)

@@ -81,12 +81,12 @@ def _content(values: np.ndarray) -> tuple[Any, ...]:
 class Recorder:
     """The formulas' `Operations` and their grid. Only a transform needs `fourier`.
 
-    `homes` hold the fields of the components.
+    `field_buffers` hold the fields of the components.
     """
 
     def __init__(self, scheme: Scheme, state: State, fourier: Any) -> None:
         self.state, self.fourier = state, fourier
-        self.homes = [Buffer(rows) for rows in state.fields]
+        self.field_buffers = [Buffer(rows) for rows in state.fields]
         unfolded, equation = scheme.background.grid.unfolded, scheme.background.equation
         self.wavenumbers, self.axes = unfolded.wavenumbers, unfolded.axes
         self.grid = weakref.proxy(self)
@@ -96,12 +96,12 @@ class Recorder:
         # A source would fill the padding and the walls, which must stay empty.
         self._is_masked = equation.has_source and state.has_padding
         self._entries: list[_Entry] = []
-        self._spare: list[np.ndarray] = []
+        self._free: list[np.ndarray] = []
         self._tables: dict[tuple[Any, ...], np.ndarray] = {}
 
     def new_buffers(self) -> list[Buffer]:
         """Return a buffer for each component, which keeps its values from one step to the next."""
-        return [Buffer(self.state.buffer()) for _ in self.homes]
+        return [Buffer(self.state.buffer()) for _ in self.field_buffers]
 
     def write_points(self, values: Mapping[Buffer, Any]) -> None:
         """Record one loop over the points, which reads all that it needs before it writes."""
@@ -130,7 +130,7 @@ class Recorder:
     def exp_i(self, angle: Any) -> Any:
         return np.exp(1j * angle)
 
-    def kept(self, *modes: Any) -> Sequence[Traced]:
+    def stored(self, *modes: Any) -> Sequence[Traced]:
         buffers = [Buffer() for _ in modes]
         self.write_modes(dict(zip(buffers, modes, strict=True)))
         return [buffer.value() for buffer in buffers]
@@ -154,7 +154,9 @@ class Recorder:
 
     def record(self, formula: Callable[[Fields], Fields]) -> list[Stage]:
         """Return the stages that replace the fields by formula(fields)."""
-        self.write_points(dict(zip(self.homes, formula(values_of(self.homes)), strict=True)))
+        self.write_points(
+            dict(zip(self.field_buffers, formula(values_of(self.field_buffers)), strict=True))
+        )
         return self.programs()[0]
 
     def _table(self, kind: str, values: np.ndarray, make: Callable[[], np.ndarray]) -> np.ndarray:
@@ -179,15 +181,15 @@ class Recorder:
 
         return self._table("modes", values, make)
 
-    def _placed(self, entries: list[_Entry]) -> Iterator[list[Buffer]]:
+    def _allocated(self, entries: list[_Entry]) -> Iterator[list[Buffer]]:
         """Give memory to the temporary buffers, and yield those that each entry reads."""
         reads = list(map(_read_by, entries))
         last_read = {buffer: n for n, buffers in enumerate(reads) for buffer in buffers}
         for n, entry in enumerate(entries):
-            self._spare += [b.rows for b in reads[n] if b.is_temporary and last_read[b] == n]
+            self._free += [b.rows for b in reads[n] if b.is_temporary and last_read[b] == n]
             for buffer in entry.buffers:
                 if buffer.rows is None:
-                    buffer.rows = self._spare.pop() if self._spare else self.state.buffer()
+                    buffer.rows = self._free.pop() if self._free else self.state.buffer()
             yield reads[n]
 
     def programs(self) -> list[list[Stage]]:
@@ -195,7 +197,7 @@ class Recorder:
         entries, self._entries = self._entries, []
         programs: list[list[Stage]] = [[]]
         untransformed: list[Buffer] = []  # a forward transform waits for the loop that reads it
-        for n, read in enumerate(list(self._placed(entries))):
+        for n, read in enumerate(list(self._allocated(entries))):
             kind, buffers, values = entries[n]
             rows = [buffer.rows for buffer in buffers]
             if kind == _POINTS:

@@ -44,9 +44,9 @@ def _cis(angle: Lanes) -> Pair:
     """exp(i angle)."""
     z = angle * angle
     large = not all_below(z, MEDIUM**2)
-    if large:  # drop whole turns, take a quarter of the rest, and square twice
-        turns = angle * (0.5 / pi)
-        angle = (turns - rint(turns)) * (pi / 2)
+    if large:  # reduce modulo 2 pi, take a quarter of the angle, and square the result twice
+        cycles = angle * (0.5 / pi)
+        angle = (cycles - rint(cycles)) * (pi / 2)
         z = angle * angle
     result = _horner(COS, z), angle * _horner(SIN, z)
     if large:

@@ -28,19 +28,22 @@ _BACK = -_FIRST
 _LEAST_A = 1e-21
 
 
-def decay(beta_r: float) -> np.clongdouble:
+def decay_factor(beta_r: float) -> np.clongdouble:
     """rho, for beta dt / dx²."""
     a = np.clongdouble(1j * np.copysign(max(abs(beta_r) / 2, _LEAST_A), beta_r))
     return np.clongdouble(-2 * a / (1 - 2 * a + np.sqrt(1 - 4 * a)))
 
 
-def closure(rho: np.clongdouble, whole: np.clongdouble, boundary: str) -> np.ndarray:
+def boundary_closure(rho: np.clongdouble, whole: np.clongdouble, boundary: str) -> np.ndarray:
     """From the waves that leave a line's two ends to those that enter; `whole` is rho^size."""
     if boundary == "periodic":
         return np.array(np.eye(2) / (1 - whole), complex)
-    mirror = -rho if boundary == "dirichlet" else 1
-    echo = mirror * whole
-    return np.array(mirror / (1 - echo**2) * np.array([[echo, rho], [1 / rho, echo]]), complex)
+    reflection = -rho if boundary == "dirichlet" else 1
+    round_trip = reflection * whole
+    return np.array(
+        reflection / (1 - round_trip**2) * np.array([[round_trip, rho], [1 / rho, round_trip]]),
+        complex,
+    )
 
 
 def lengths(size: int) -> np.ndarray:
@@ -59,7 +62,7 @@ def slots(size: int) -> np.ndarray:
 class Links(NamedTuple):
     decay: np.ndarray  # rho^(length of 1, 2, 4, 8 or all segments ending, or starting, at each)
     stretch: np.ndarray  # rho^-(empty rows of each segment)
-    closure: np.ndarray
+    closure: np.ndarray  # see `boundary_closure`
 
 
 def links(rho: np.clongdouble, size: int, rows: int, boundary: str) -> Links:
@@ -73,12 +76,12 @@ def links(rho: np.clongdouble, size: int, rows: int, boundary: str) -> Links:
     return Links(
         decay=in_rows(np.array(products, complex).ravel()),
         stretch=in_rows((rho ** (counts - rows)).astype(complex)),
-        closure=closure(rho, np.prod(across), boundary),
+        closure=boundary_closure(rho, np.prod(across), boundary),
     )
 
 
 @inline
-def _carry(links: Links, stage: int, up: int, down: int, f: Pair, b: Pair) -> tuple[Pair, Pair]:
+def _scan_step(links: Links, stage: int, up: int, down: int, f: Pair, b: Pair) -> tuple[Pair, Pair]:
     return (
         times_plus(load_pair(links.decay, 2 * stage), shifted(f, up, 0j), f),
         times_plus(load_pair(links.decay, 2 * stage + 1), shifted(b, down, 0j), b),
@@ -94,11 +97,11 @@ def exchange(links: Links, rightward: Pair, leftward: Pair) -> tuple[Pair, Pair]
     """
     stretch = load_pair(links.stretch, 0)
     f, b = times(stretch, rolled(rightward, _FIRST)), rolled(leftward, _FIRST)
-    f, b = _carry(links, 0, 1, -1, f, b)
-    f, b = _carry(links, 1, 2, -2, f, b)
-    f, b = _carry(links, 2, 4, -4, f, b)
+    f, b = _scan_step(links, 0, 1, -1, f, b)
+    f, b = _scan_step(links, 1, 2, -2, f, b)
+    f, b = _scan_step(links, 2, 4, -4, f, b)
     if WIDTH > 8:
-        f, b = _carry(links, 3, 8, -8, f, b)
+        f, b = _scan_step(links, 3, 8, -8, f, b)
     whole_f = complex(lane(f[0], WIDTH - 1), lane(f[1], WIDTH - 1))
     whole_b = complex(lane(b[0], 0), lane(b[1], 0))
     from_left = links.closure[0, 0] * whole_f + links.closure[0, 1] * whole_b

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from nisweep.problem.grid import Grid
-from nisweep.schemes.compiled import smooth_size
+from nisweep.schemes.compiled import mixed_radix
 from nisweep.schemes.compiled.jit import Bound, operation
 from nisweep.schemes.compiled.lanes import WIDTH
 from nisweep.schemes.compiled.pairs import in_rows
@@ -32,7 +32,7 @@ class Fourier:
         shape, self.size = grid.unfolded.shape, grid.unfolded.size
         rows = 2 * -(-self.size // (2 * WIDTH))
         slots: np.ndarray = np.arange(self.size, dtype=slot_type(rows)).reshape(shape)
-        slots += slots & -WIDTH
+        slots += slots & -WIDTH  # skip the imaginary parts of the rows before
         inside = tuple(slice(grid.unknowns.start, N) for N in grid.shape)
         self.state = State(grid, components, rows, slots[inside], line_rows=2)
         self.images: tuple[np.ndarray, ...] = ()
@@ -44,12 +44,12 @@ class Fourier:
             origins = grid.unfold(numbers)[is_image]
             sources = self.state.slots[np.maximum(np.abs(origins) - 1, 0)]
             self.images = slots[is_image], sources, np.sign(origins).astype(np.int8)
-        if smooth_size.applies(shape):
-            self.transform: Any = smooth_size.SmoothSize(self.state, shape)
+        if mixed_radix.applies(shape):
+            self.transform: Any = mixed_radix.MixedRadixFFT(self.state, shape)
         else:
-            from nisweep.schemes.compiled.any_size import AnySize
+            from nisweep.schemes.compiled.library_fft import LibraryFFT
 
-            self.transform = AnySize(self.state, shape)
+            self.transform = LibraryFFT(self.state, shape)
 
     def mirror(self, rows: np.ndarray) -> list[Stage]:
         if not self.images:

@@ -34,7 +34,7 @@ class Stream(NamedTuple):
     whole: bool = False
 
 
-# A stage is a stream, or a list with the calls of each thread. The threads meet after each.
+# A stage is a stream, or a list with the calls of each thread. A barrier follows each.
 Stage = Stream | list[list[Call]]
 
 
@@ -111,14 +111,14 @@ class State:
             for thread, part in enumerate(parts)
         ]
 
-    def dealt(self, stages: list[Stage], meeting: list[Call]) -> list[list[Call]]:
-        """Return the calls of each thread, with a meeting before each stage."""
+    def calls_by_thread(self, stages: list[Stage], barrier: list[Call]) -> list[list[Call]]:
+        """Return the calls of each thread, with a barrier before each stage."""
         phases: list[list[list[Call]]] = []
         for streams, found in groupby(stages, lambda stage: isinstance(stage, Stream)):
             run: Any = list(found)
             phases += [self._streamed(run)] if streams else run
         return [
-            [call for phase in phases for calls in (meeting, *phase[n : n + 1]) for call in calls]
+            [call for phase in phases for calls in (barrier, *phase[n : n + 1]) for call in calls]
             for n in range(self.threads)
         ]
 

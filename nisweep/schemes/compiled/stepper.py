@@ -13,7 +13,7 @@ import numpy as np
 from nisweep.schemes.compiled.jit import call, inline, kernel
 from nisweep.schemes.compiled.lanes import FLUSH_DENORMALS, WIDTH, swap_denormal_mode
 from nisweep.schemes.compiled.state import Call, Stage, State, Stream, thread_ranges
-from nisweep.schemes.compiled.threads import meeting, together
+from nisweep.schemes.compiled.threads import barrier, run_in_threads
 
 Stages = list[Stage]
 
@@ -93,10 +93,9 @@ class Machine:
     """Programs that work on a state. Each of `parts` has one thread's tables, and the fields."""
 
     def __init__(self, state: State, programs: list[Stages]) -> None:
-        self.state, met = state, meeting(state.threads)
-        self._calls = [
-            state.dealt(stages, met) for stages in programs
-        ]  # tables hold only addresses
+        self.state, wait = state, barrier(state.threads)
+        # The tables hold only addresses, so this keeps what they point to in memory.
+        self._calls = [state.calls_by_thread(stages, wait) for stages in programs]
         self.parts = [
             (tuple(_table(calls[n]) for calls in self._calls), state.flat, state.slots)
             for n in range(state.threads)
@@ -112,7 +111,7 @@ class Machine:
     def run(self, function: Any, *arguments: Any) -> None:
         """Call function(part, *arguments, first point, last point) in each thread."""
         points = self._points
-        together(
+        run_in_threads(
             lambda n: function(self.parts[n], *arguments, points[n].start, points[n].stop),
             len(self.parts),
         )
@@ -124,7 +123,7 @@ class CompiledStepper:
     def __init__(
         self, state: State, opening: Stages, step: Stages, between: Stages, closing: Stages
     ) -> None:
-        # A step's last streams join those that follow it, and so share their stay in the cache.
+        # A step's last streams are fused with those that follow, while the rows are in the cache.
         cut = max(
             (n + 1 for n, stage in enumerate(step) if not isinstance(stage, Stream)),
             default=len(step),

@@ -26,7 +26,7 @@ if sys.platform == "win32":
 
 
 @intrinsic
-def _counted(_: Any, counter: Any, more: Any) -> Any:
+def _atomic_add(_: Any, counter: Any, more: Any) -> Any:
     """The counter after adding to it atomically."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -37,7 +37,7 @@ def _counted(_: Any, counter: Any, more: Any) -> Any:
 
 
 @intrinsic
-def _give_way(_: Any) -> Any:
+def _yield_thread(_: Any) -> Any:
     def emit(context: Any, builder: Any, *_: Any) -> None:
         kind = ir.FunctionType(ir.IntType(32), [])
         builder.call(cgutils.get_or_insert_function(builder.module, kind, _YIELD), [])
@@ -46,19 +46,19 @@ def _give_way(_: Any) -> Any:
 
 
 @operation
-def _meet(constants: Any, threads: int, _: int) -> None:
+def _wait_at_barrier(constants: Any, threads: int, _: int) -> None:
     """Sleeping would cost as much as a small stage, so a thread that is early only gives way."""
     (counter,) = constants[0]
-    everyone = -(-_counted(counter, 1) // threads) * threads
-    while _counted(counter, 0) < everyone:
-        _give_way()
+    everyone = -(-_atomic_add(counter, 1) // threads) * threads
+    while _atomic_add(counter, 0) < everyone:
+        _yield_thread()
 
 
-def meeting(threads: int) -> list[Call]:
-    return [Call(_meet((np.zeros(1, np.int64),)), threads, 0)] if threads > 1 else []
+def barrier(threads: int) -> list[Call]:
+    return [Call(_wait_at_barrier((np.zeros(1, np.int64),)), threads, 0)] if threads > 1 else []
 
 
-def together(work: Callable[[int], None], threads: int) -> None:
+def run_in_threads(work: Callable[[int], None], threads: int) -> None:
     """work(0), work(1), ... at once. All start or none does, whenever Ctrl-C comes."""
     if threads == 1:
         return work(0)

@@ -70,8 +70,8 @@ class Traced(np.lib.mixins.NDArrayOperatorsMixin):
         if name == "power" and isinstance(given[1], float | int) and 2 * given[1] in range(1, 17):
             z, n = operands[0], given[1]
             return np.sqrt(z) if n == 0.5 else z if n == 1 else z * z ** (n - 1)
-        if name in _ANY or not are_real:
-            if not (rule := _ANY.get(name) or _COMPLEX.get(name)):
+        if name in _RULES or not are_real:
+            if not (rule := _RULES.get(name) or _COMPLEX_RULES.get(name)):
                 raise InputError(f"{name} of a complex value that varies needs `engine: numpy`")
             return rule(*operands)
         return Traced(_apply(name, *(operand.parts[0] for operand in operands)))
@@ -110,7 +110,8 @@ def _trigonometric(z: Traced, part: str) -> Traced:
     return (up + down) / 2 if part == "real" else (up - down) * -0.5j
 
 
-_ANY: dict[str, Callable[..., Any]] = {
+# Ufuncs in terms of others: first for any operands, and then for complex ones alone.
+_RULES: dict[str, Callable[..., Any]] = {
     "positive": lambda z: z,
     "negative": lambda z: z * -1.0,
     "conjugate": lambda z: _complex(z.real, -z.imag),
@@ -119,7 +120,7 @@ _ANY: dict[str, Callable[..., Any]] = {
     "cos": lambda z: _trigonometric(z, "real"),
     "sin": lambda z: _trigonometric(z, "imag"),
 }
-_COMPLEX: dict[str, Callable[..., Any]] = {
+_COMPLEX_RULES: dict[str, Callable[..., Any]] = {
     "add": lambda a, b: _complex(a.real + b.real, a.imag + b.imag),
     "subtract": lambda a, b: _complex(a.real - b.real, a.imag - b.imag),
     "multiply": _product,

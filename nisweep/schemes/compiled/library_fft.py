@@ -39,8 +39,8 @@ def _transform(constants: Any, start: int, stop: int) -> None:
         store_pair(rows, row, _load_complex(rows, row))
 
 
-class AnySize:
-    """It has the methods of `SmoothSize`."""
+class LibraryFFT:
+    """It has the methods of `MixedRadixFFT`."""
 
     can_factor = can_fuse = False
 
@@ -56,12 +56,10 @@ class AnySize:
         inverse: Sequence[np.ndarray],
         multiplier: np.ndarray | None = None,
     ) -> list[Stage]:
-        """Return the stages of `SmoothSize.stages`, for a single buffer."""
+        """Return the stages of `MixedRadixFFT.stages`, for a single buffer."""
         (rows,) = forward or inverse
         u = rows.reshape(-1).view(complex)[: np.prod(self.shape)].reshape(self.shape)
-        axes, table = (
-            np.arange(u.ndim, dtype=np.uint64),
-            rows[:0] if multiplier is None else multiplier,
-        )
+        axes = np.arange(u.ndim, dtype=np.uint64)
+        table = rows[:0] if multiplier is None else multiplier
         bound = _transform((rows, u, axes, len(forward), len(inverse), table, self.threads))
         return [[[Call(bound, 0, len(rows) - 1)]]]

@@ -31,15 +31,15 @@ class _Axis(NamedTuple):
     """A slice has `width` rows. A segment has `length` slices, and the axis `size`."""
 
     rho: complex
-    green: complex
-    gain: float
-    powers: np.ndarray
-    closure: np.ndarray
+    green: complex  # s at a point, for a unit source there
+    gain: float  # -2/a, over i
+    powers: np.ndarray  # of rho
+    closure: np.ndarray  # see `segments.boundary_closure`
     width: int
     length: int
     size: int
     u: np.ndarray
-    # A slice for each segment: the waves that leave its ends; then those that enter them.
+    # A slice for each segment: first the carries that leave its ends, and then those that enter.
     left: np.ndarray
     right: np.ndarray
 
@@ -59,11 +59,11 @@ def _forward(constants: Any, start: int, stop: int) -> None:
 
 
 @inline
-def _rightward(c: _Axis, first: int, segment: int, wave: Pair) -> Pair:
-    """The wave that leaves a segment's right end, given the one that enters its left."""
+def _rightward(c: _Axis, first: int, segment: int, carry_in: Pair) -> Pair:
+    """The carry_in that leaves a segment's right end, given the one that enters its left."""
     last = min(c.size, (segment + 1) * c.length)
     own = scaled(c.rho, load_pair(c.u, first + (last - 1) * c.width))
-    return scaled_plus(c.powers[last - segment * c.length], wave, own)
+    return scaled_plus(c.powers[last - segment * c.length], carry_in, own)
 
 
 @operation
@@ -105,7 +105,7 @@ def _backward(constants: Any, start: int, stop: int) -> None:
             store_pair(c.u, row, (fms(c.gain, s[1], real), fma(c.gain, s[0], imag)))
 
 
-class Across:
+class TransverseSolver:
     """The first axis has the state's segments, and a middle axis is one segment each time."""
 
     def __init__(self, state: State, width: int, size: int, boundary: str) -> None:
@@ -118,16 +118,15 @@ class Across:
     def substep(self, field: np.ndarray, exact: np.clongdouble) -> list[Stage]:
         """Return the stages that solve along this axis, for the decay rate rho that is `exact`."""
         state, width = self.state, self.width
-        rho = np.clongdouble(
-            complex(exact)
-        )  # all else follows from it as rounded, to keep the norm
+        # Every constant follows from rho as it is rounded, so that the step keeps the norm.
+        rho = np.clongdouble(complex(exact))
         powers = rho ** np.arange(self.size + 1)
         axis = _Axis(
             complex(rho),
             complex(rho / (1 - rho**2)),
             float(2 * ((1 - rho) ** 2 / rho).imag),
             powers.astype(complex),
-            segments.closure(rho, powers[-1], self.boundary),
+            segments.boundary_closure(rho, powers[-1], self.boundary),
             *(width, self.length, self.size),
             *(field, *self.ends),
         )

@@ -17,7 +17,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nisweep.memo import remembered
-from nisweep.schemes.compiled.butterflies import even_pass, lanes_forward, lanes_inverse, odd_pass
+from nisweep.schemes.compiled.butterflies import (
+    even_radix_pass,
+    lanes_forward,
+    lanes_inverse,
+    odd_radix_pass,
+)
 from nisweep.schemes.compiled.jit import Bound
 from nisweep.schemes.compiled.lanes import WIDTH
 from nisweep.schemes.compiled.pairs import in_rows
@@ -31,7 +36,7 @@ class _Pass(NamedTuple):
     """Blocks of `size` groups become `radix` smaller ones."""
 
     radix: int
-    run: int
+    run: int  # neighbouring groups that have the same twiddle factors: the axis's stride
     size: int
     twiddles: np.ndarray
 
@@ -77,7 +82,7 @@ def _plan(shape: tuple[int, ...]) -> tuple[list[_Pass], np.ndarray, np.ndarray]:
     return passes, in_rows(before.ravel()), in_rows(among)
 
 
-class SmoothSize:
+class MixedRadixFFT:
     def __init__(self, state: State, shape: tuple[int, ...]) -> None:
         self.state, self.shape = state, shape
         self.width = math.gcd(shape[-1], WIDTH)
@@ -108,13 +113,13 @@ class SmoothSize:
     def factored(self, across: np.ndarray, along: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the tables of a multiplier that is values on the last axis times the others'."""
         lines = across[np.ix_(*map(_order, self.shape[:-1]))].ravel()
-        return lines, in_rows(SmoothSize(self.state, self.shape[-1:]).arranged(along))
+        return lines, in_rows(MixedRadixFFT(self.state, self.shape[-1:]).arranged(along))
 
     def _pass(self, rows: np.ndarray, one: _Pass, forward: bool, part: range | None) -> Bound:
         part = part or range(one.size // one.radix)
         twiddles = one.twiddles if forward else one.twiddles.conj()
         limits = part.start, part.stop, int(forward), (0,) * self.width
-        operation = odd_pass if one.radix % 2 else even_pass
+        operation = odd_radix_pass if one.radix % 2 else even_radix_pass
         return operation((rows, twiddles, one.radix, one.run, *limits))
 
     def _shared_passes(self) -> int:
