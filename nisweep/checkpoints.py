@@ -1,4 +1,4 @@
-"""Saving a long point as it runs, so that a later attempt goes on from there with the same bits.
+"""Saves a long point as it runs, so that a later attempt goes on from there with the same bits.
 
 Only the run loop, in `schemes/loop.py`, hands state over. A later attempt runs the same code, and
 finds each of its runs as far on as it was.
@@ -51,6 +51,7 @@ class _Checkpoint:
         return {}
 
     def save(self) -> None:
+        """Replace the file atomically by one with the current values."""
         found = self.dormant | {key: getattr(*place) for key, place in self.live.items()}
         values = {key: value for key, value in found.items() if value is not None}
         lists = {name: isinstance(value, list) for name, value in values.items()}
@@ -73,6 +74,7 @@ class _Checkpoint:
         self.saved_at = time.monotonic()
 
     def pause(self, fraction: float | None) -> None:
+        """Save the state, and report the fraction that is done, if either is due."""
         if time.monotonic() - self.saved_at > self.seconds:
             self.save()
         if fraction and time.monotonic() - self.reported_at > min(_REPORT_SECONDS, self.seconds):

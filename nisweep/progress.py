@@ -36,6 +36,7 @@ class Progress:
             self._update(0, "")
 
     def advance(self, points: int, cost: float) -> None:
+        """Count some more points as finished, with their modelled cost."""
         self.done_points, self.done_cost = self.done_points + points, self.done_cost + cost
         self.first = self.first or (time.monotonic(), self.done_cost)
         self._update(self.done_cost, "")
@@ -55,7 +56,7 @@ class Progress:
         return (now - self.started) * (left / done if done else 1)
 
     def under_way(self, begun: list[tuple[float, float]]) -> None:
-        """The fraction done, and the cost, of each long point."""
+        """Show the progress of unfinished long points, given each one's fraction done and cost."""
         if begun:
             fractions = ", ".join(
                 f"{fraction:.0%}" for fraction, _ in sorted(begun, reverse=True)[:4]
@@ -82,7 +83,7 @@ def time_left(started: float, fraction: float) -> timedelta:
 def display(
     text: str, total: float, show: bool = True, file: TextIO | None = None
 ) -> Iterator[tuple[Callable[[float, str], None], Callable[[str], None]]]:
-    """Yields update(done, text), and say(text) for a line that stays."""
+    """Show a progress bar, and yield update(done, text), and say(text) for a line that stays."""
     console, logged, wait = Console(stderr=True, file=file, quiet=not show), -math.inf, _LOG_SECONDS
     live = console.is_terminal or console.is_jupyter
     columns = BarColumn(), TextColumn("{task.description}", markup=False)
@@ -118,7 +119,7 @@ def progress(label: str, points: int, cost: float, show: bool = True) -> Iterato
 
 @contextmanager
 def activity(show: bool = True) -> Iterator[Callable[[str], None]]:
-    """Yields report(text), for work of unknown length. Text that starts with "found" stays."""
+    """Yield report(text), for work of unknown length. Text that starts with "found" stays."""
     console, logged = Console(stderr=True, quiet=not show), time.monotonic()
     live = show and (console.is_terminal or console.is_jupyter)
     with console.status("starting") if live else nullcontext() as status:

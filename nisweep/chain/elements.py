@@ -40,7 +40,7 @@ def white_noise(grid: Grid, components: int, seed: int, stage: int, repetition: 
 
 
 class Noise:
-    """Adds noise with this `rms` at each point of the user's `grid`."""
+    """The element that adds noise with this `rms` at each point of the user's `grid`."""
 
     def __init__(self, rms: float, grid: Grid, seed: int, stage: int, moved: Moved | None) -> None:
         self.rms, self.grid, self.seed, self.stage, self.moved = rms, grid, seed, stage, moved
@@ -75,7 +75,7 @@ class _Formulas:
 
 
 class Apply(_Formulas):
-    """Replaces the field by a formula in it. A component that has no formula stays as it is."""
+    """The element that replaces the field by a formula. A component without one is unchanged."""
 
     variable = POSITION
 
@@ -87,7 +87,7 @@ class Apply(_Formulas):
 
 
 class Filter(_Formulas):
-    """Multiplies the Fourier transform by a formula. A constant one is worked out only once."""
+    """The element that multiplies the Fourier transform by a formula, cached if it is constant."""
 
     variable = WAVENUMBER
 

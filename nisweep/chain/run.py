@@ -31,11 +31,11 @@ def observables(p: Any, scheme: Scheme, u0: np.ndarray) -> Observables:
 
 
 class ChainStepper:
-    """Takes a field through the stages, round after round. Its clock counts the mesh's steps.
+    """A `Stepper` that takes a field through the repeated stages. Its clock counts their steps.
 
     Each distinct stage has one stepper, which is built once. An element acts as soon as the step
-    before it is taken; those that open a round wait for its first step. Between any two steps the
-    whole state is the field, and the `controls` of an adaptive method.
+    before it is taken; those that open a repetition wait for its first step. Between any two steps
+    the whole state is the field, and the `controls` of an adaptive method.
     """
 
     def __init__(self, p: Any, scheme: Scheme, u0: np.ndarray, moved: Moved | None) -> None:
@@ -68,6 +68,7 @@ class ChainStepper:
         self.u, self.done = u, self.done if clock is None else int(clock)
 
     def _apply(self, boundary: int, repetition: int) -> None:
+        """Apply the elements that follow the first `boundary` propagating stages."""
         t = repetition * self.times[-1] + self.times[boundary]
         for element in self.elements[boundary]:
             self.u = element(self.u, t, repetition)
@@ -112,6 +113,7 @@ class ChainRun(PlainRun):
 
     @property
     def controls(self) -> np.ndarray:
+        """The states of the stages' step-size controllers, one in each row."""
         return np.array(self.chain.controls)
 
     @controls.setter

@@ -49,24 +49,24 @@ class Array(NamedTuple):
     step: float = 0.0
 
     def whole(self) -> np.ndarray:
-        """Reads the whole array, if it is within the size limit."""
+        """Read the whole array, if it is within the size limit."""
         check_size(self.shape, limits.DATA_FILE_BYTES)
         return self.read((slice(None),) * len(self.shape))
 
 
 def check_size(shape: tuple[int, ...], limit: int, item_bytes: int = 8) -> None:
-    """Raises InputError if an array of this shape would take more than `limit` bytes."""
+    """Raise InputError if an array of this shape would take more than `limit` bytes."""
     if item_bytes * prod(shape) > limit:
         raise InputError(f"an array of shape {shape} unpacks to more than {limit // 2**20} MiB")
 
 
 def in_memory(values: Any, dims: tuple[str, ...] = ()) -> Array:
-    """Wraps a numpy or xarray array as an Array."""
+    """Wrap a numpy or xarray array as an Array."""
     return Array(values.shape, lambda index: np.array(values[index]), dims)
 
 
 def mapped(view: Callable[[], np.ndarray], dims: tuple[str, ...] = ()) -> Array:
-    """Returns an Array that reads from a memory map.
+    """Return an Array that reads from a memory map.
 
     `view` maps the file anew for each piece, since mapped pages count as memory.
     """
@@ -93,7 +93,7 @@ def _numbers(attributes: Mapping[str, Any], *names: str) -> list[Any]:
 
 
 def _meant_type(stored: np.dtype, attributes: Mapping[str, Any]) -> np.dtype:
-    """Returns the type that `_Unsigned` gives to integers, in formats that lack it."""
+    """Return the type that `_Unsigned` gives to integers, in formats that lack it."""
     flag = np.ravel(attributes.get("_Unsigned", "")).astype(bytes).tobytes().strip(b"\0").lower()
     if stored.kind not in "iu" or flag not in (b"true", b"false"):
         return stored
@@ -103,7 +103,7 @@ def _meant_type(stored: np.dtype, attributes: Mapping[str, Any]) -> np.dtype:
 def unpacked(
     array: Array, attributes: Mapping[str, Any], stored: np.dtype, is_netcdf: bool = False
 ) -> Array:
-    """Returns the array decoded by NetCDF's conventions, which xarray follows in any container.
+    """Return the array decoded by NetCDF's conventions, which xarray follows in any container.
 
     `stored` is the type of the numbers in the file. Missing values become NaN.
     """
@@ -134,12 +134,12 @@ def unpacked(
 
 
 def joined(real: Array, imag: Array) -> Array:
-    """Returns the complex array with these real and imaginary parts."""
+    """Return the complex array with these real and imaginary parts."""
     return real._replace(read=lambda index: real.read(index) + 1j * imag.read(index))
 
 
 def with_halves_joined(arrays: Mapping[str, Array]) -> dict[str, Array]:
-    """Joins each pair of arrays that are named as real and imaginary parts, like psiR and psiI."""
+    """Join each pair of arrays that are named as real and imaginary parts, like psiR and psiI."""
     found = dict(arrays)
     for name in arrays:
         for real, imag in _HALVES:
@@ -160,7 +160,7 @@ def with_halves_joined(arrays: Mapping[str, Array]) -> dict[str, Array]:
 
 @contextmanager
 def unreadable(what: str) -> Iterator[None]:
-    """Turns the errors that a library raises for a damaged file into one InputError."""
+    """Turn the errors that a library raises for a damaged file into one InputError."""
     try:
         yield
     except InputError:
@@ -170,7 +170,7 @@ def unreadable(what: str) -> Iterator[None]:
 
 
 def guarded(array: Array, what: str) -> Array:
-    """Returns an array whose reads are bounded in size, and fail only with InputError."""
+    """Return an array whose reads are bounded in size, and fail only with InputError."""
 
     def read(index: Any) -> np.ndarray:
         sides = zip(array.shape, index, strict=True)

@@ -80,6 +80,7 @@ def _mat(path: Path, _: ExitStack) -> dict[str, Array]:
 
 
 def _dataset(name: str, data: Any) -> Array:
+    """Return an HDF5 dataset as an Array, by the conventions of MATLAB and NetCDF."""
     is_transposed = "MATLAB_class" in data.attrs  # MATLAB stores its arrays transposed
 
     def read(index: Any) -> np.ndarray:
@@ -102,7 +103,7 @@ def _dataset(name: str, data: Any) -> Array:
 
 
 def _opened_hdf5(path: Path) -> Any:
-    """Opens the file without a lock if it can, since a running solver may hold one.
+    """Open the file without a lock if it can, since a running solver may hold one.
 
     If this process has the file open already, HDF5 insists on the same choice of locking.
     """
@@ -134,7 +135,7 @@ def _hdf5(path: Path, files: ExitStack) -> dict[str, Array]:
 
 
 def _reader(path: Path) -> Callable[[Path, ExitStack], dict[str, Array]] | None:
-    """Returns the reader for a file's format, which its first bytes show, or None for text."""
+    """Return the reader for a file's format, which its first bytes show, or None for text."""
     if path.is_dir():
         return zarr_arrays
     with path.open("rb") as file:
@@ -150,7 +151,7 @@ def _reader(path: Path) -> Callable[[Path, ExitStack], dict[str, Array]] | None:
 
 
 def open_arrays(path: Path, files: ExitStack) -> dict[str, Array] | None:
-    """Returns a file's arrays by name, or None if it may be text.
+    """Return a file's arrays by name, or None if it may be text.
 
     They stay readable while `files` is open.
     """

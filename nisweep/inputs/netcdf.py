@@ -18,6 +18,8 @@ _LONGEST = 2**20  # of any list or text in a header
 
 
 class _Header:
+    """The header of a classic NetCDF file. Each method reads one item of its grammar."""
+
     def __init__(self, file: BinaryIO) -> None:
         self.file, version = file, file.read(4)[3]
         self.width = 8 if version == 5 else 4
@@ -71,7 +73,7 @@ def _view(path: Path, shape: list[int], kind: np.dtype, begin: int, record: int)
 
 
 def classic_netcdf(path: Path, _: ExitStack) -> dict[str, Array]:
-    """Returns the numeric variables of a classic NetCDF file, by name."""
+    """Return the numeric variables of a classic NetCDF file, by name."""
     with path.open("rb") as file:
         header = _Header(file)
     # Variables along the unlimited dimension, whose length reads 0, are interleaved by record.

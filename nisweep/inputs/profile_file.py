@@ -1,4 +1,8 @@
-"""Which columns or variables of a file make up a profile."""
+"""Reads a profile from a file, and decides which of its columns or variables make it up.
+
+Each column plays a *role*: a position, or a part of the field. The user's `choices` come first,
+then the columns' names, and last their order.
+"""
 
 import re
 import warnings
@@ -67,12 +71,14 @@ def combined(parts: Mapping[str, np.ndarray]) -> np.ndarray:
 
 
 def _role(name: str) -> str:
+    """Return the role that a column's name suggests."""
     if words(name)[:1] in (["x"], ["t"], ["time"], ["tau"], ["position"], ["y"], ["k"], ["omega"]):
         return part_of(name) or ("y" if words(name)[0] == "y" else "x")
     return part_of(name) or ("index" if not name.strip() or words(name) == ["index"] else "field")
 
 
 def _by_position(names: list[str], chosen: dict[str, str]) -> dict[str, str]:
+    """Return the column for each role that is not yet chosen, from the order of the columns."""
     free = [name for name in names if name not in chosen.values()]
     if chosen.keys() & PARTS:
         return {"x": names[0]} if names[0] in free else {}
@@ -88,7 +94,10 @@ def _by_position(names: list[str], chosen: dict[str, str]) -> dict[str, str]:
 
 
 def _by_name(names: list[str], chosen: dict[str, str], dimensions: int) -> dict[str, str]:
-    """Spare columns are ignored, as long as no two could play one role."""
+    """Return the column for each role that is not yet chosen, from the columns' names.
+
+    Spare columns are ignored, as long as no two could play one role.
+    """
     found: dict[str, list[str]] = {}
     for name in (name for name in names if name not in chosen.values()):
         role = "field" if _role(name) == "y" and dimensions == 1 else _role(name)
@@ -121,6 +130,7 @@ def _by_name(names: list[str], chosen: dict[str, str], dimensions: int) -> dict[
 
 
 def _chosen(names: list[str], role: str, given: Any) -> str:
+    """Return the column that the user gave for a role, by its name or its number from 1."""
     if matches := [name for name in names if name == str(given)] or [
         name for name in names if name.lower() == str(given).lower()
     ]:
@@ -131,7 +141,10 @@ def _chosen(names: list[str], role: str, given: Any) -> str:
 
 
 def _snapshot(array: Array, index: Any, sizes: list[int], dimensions: int) -> np.ndarray:
-    """The snapshots run along the first axis, unless only the last fits the positions."""
+    """Return an array's snapshot with this index, or the array if it has only one.
+
+    The snapshots run along the first axis, unless only the last fits the positions' `sizes`.
+    """
     long = [dim for dim, length in enumerate(array.shape) if length > 1]
     if len(long) <= dimensions:
         return np.squeeze(array.whole())
@@ -150,7 +163,10 @@ def _snapshot(array: Array, index: Any, sizes: list[int], dimensions: int) -> np
 
 
 def _columns(path: Path, files: ExitStack, whole: bool) -> tuple[dict[str, Array], bool]:
-    """The file's arrays, and whether they have names. A lone table is cut up, unless `whole`."""
+    """Return the file's arrays, and whether they have names.
+
+    A lone table is split into its columns, unless it is wanted `whole`.
+    """
     arrays, names = open_arrays(path, files), []
     if arrays is None:
         table = read_table(decode(read_bytes(path, limits.DATA_FILE_BYTES)))

@@ -23,7 +23,7 @@ def is_search(value: Any) -> bool:
 
 
 def _tidy(value: float, scale: float, digits: int = 13) -> float:
-    """1.15 and not 1.1500000000000001, so that `.sel` and stored points find it."""
+    """Return 1.15 for 1.1500000000000001, so that `.sel` and stored points find the value."""
     return round(float(value), digits - 1 - int(np.floor(np.log10(scale or 1)))) + 0.0
 
 
@@ -35,8 +35,8 @@ def _check_count(count: float) -> None:
 def search_candidates(start: float, stop: float, resolution: float) -> list[float]:
     """Return a search's candidates: `start`, `stop`, and the powers of 1 + resolution between them.
 
-    Any two ladders of one resolution share these powers, and so their stored points. A range that
-    is not positive has equal steps instead, of `resolution` times its length.
+    Any two searches of one resolution have these powers in common, and so their stored points. A
+    range that is not positive has equal steps instead, of `resolution` times its length.
     """
     if not start < stop or not 1e-3 <= resolution <= 1:
         raise InputError("a search needs start < stop, and a resolution from 0.001 to 1")

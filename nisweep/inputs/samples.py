@@ -69,6 +69,6 @@ def from_arrays(values: Any, *positions: Any, source: str = "array") -> Samples:
 
 
 def with_phase(samples: Samples, phase: Samples) -> Samples:
-    """Return samples that remember their phase, of which the values alone lose whole turns."""
+    """Return samples that keep their unwrapped phase, which the values give only modulo 2 pi."""
     digest = hashlib.sha256((samples.digest + phase.digest).encode()).hexdigest()
     return replace(samples, digest=digest, phase=phase.values.real)

@@ -41,6 +41,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _number(cell: str) -> complex | None:
+    """Return a cell's value in any common notation, or None if it is no number."""
     text = cell.replace(",", ".").replace("+-", "-").replace(" ", "")
     text = re.sub(r"(?<=[\d.])[dD](?=[-+]?\d)", "e", re.sub(r"i(\)?)$", r"j\1", text))
     # Python would read these too. To a spreadsheet, a real number in brackets is negative.
@@ -53,6 +54,7 @@ def _number(cell: str) -> complex | None:
 
 
 def _delimiter(lines: list[str]) -> str:
+    """Return the character that separates the columns, judged from the middle of the file."""
     sample = lines[len(lines) // 2 :][:50]
     for delimiter in ";\t|":
         if all(delimiter in line for line in sample):
@@ -72,7 +74,7 @@ def _check_decimal_mark(cells: list[tuple[int, str]]) -> None:
 
 
 def _header(above: list[str], delimiter: str, width: int) -> list[str]:
-    """Returns the columns' names from a line above the data, which may be a comment.
+    """Return the columns' names from a line above the data, which may be a comment.
 
     It is the nearest one, unless that holds the units and an earlier one names an axis.
     """
@@ -91,7 +93,7 @@ def _header(above: list[str], delimiter: str, width: int) -> list[str]:
 
 
 def _data_rows(rows: list[Row]) -> list[Row]:
-    """Returns the rows below any title and header.
+    """Return the rows below any title and header.
 
     A damaged first row counts as data, so that it is reported.
     """
@@ -105,7 +107,7 @@ def _data_rows(rows: list[Row]) -> list[Row]:
 
 
 def _column(rows: list[Row], index: int, finite: bool) -> np.ndarray | None:
-    """Returns a column's numbers, or None if it is empty or holds labels."""
+    """Return a column's numbers, or None if it is empty or holds labels."""
     values = [_number(cells[index]) for _, cells in rows]
     if all(value is None for value in values):
         return None
@@ -117,7 +119,7 @@ def _column(rows: list[Row], index: int, finite: bool) -> np.ndarray | None:
 
 
 def read_table(text: str, finite: bool = True) -> Table:
-    """Returns the numeric columns of delimited text. If `finite`, NaN and infinity are refused."""
+    """Return the numeric columns of delimited text. If `finite`, NaN and infinity are refused."""
     text = unicodedata.normalize("NFKC", text).replace("−", "-")
     lines = [
         (n, _SPACED_COMPLEX.sub(r"\1", line))

@@ -15,7 +15,7 @@ _MARKS = [
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
-    """Returns the content of a regular file of at most `limit` bytes."""
+    """Return the content of a regular file of at most `limit` bytes."""
     try:
         if not path.is_file():
             raise InputError("not a regular file" if path.exists() else "no such file")
@@ -37,7 +37,7 @@ def _encoding(data: bytes) -> str:
 
 
 def decode(data: bytes) -> str:
-    """Decodes text in any common encoding, and makes its spaces and newlines plain."""
+    """Decode text in any common encoding, and make its spaces and newlines plain."""
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError:

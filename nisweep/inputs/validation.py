@@ -1,4 +1,4 @@
-"""Building a model from the keys that a user gave, with one plain message for what is wrong."""
+"""Builds a model from the keys that a user gave, with one plain message for what is wrong."""
 
 from collections.abc import Collection, Mapping
 from pathlib import Path

@@ -24,7 +24,7 @@ def _check_structure(text: str) -> None:
 
 
 def _check_expansion(document: Any) -> None:
-    """A few aliases can stand for an enormous or an endless document."""
+    """Raise InputError if the document is enormous or endless, as a few aliases can make it."""
     pending = [(document, 0)]
     for _ in range(limits.YAML_VALUES):
         if not pending:

@@ -21,6 +21,7 @@ _CODECS = {
 
 
 def _codecs(metadata: Any) -> set[str]:
+    """Return the names of all codecs in an array's metadata, at any depth."""
     if isinstance(metadata, list):
         return set().union(*map(_codecs, metadata))
     if not isinstance(metadata, dict):
@@ -33,7 +34,7 @@ def _codecs(metadata: Any) -> set[str]:
 
 
 def _fill_value(written: Any) -> Any:
-    """Decodes `_FillValue`. In format 3, xarray writes a float as the base64 of its eight bytes."""
+    """Decode `_FillValue`. In format 3, xarray writes a float as the base64 of its eight bytes."""
     if isinstance(written, list) and len(written) == 2:
         return complex(*map(_fill_value, written))
     if not isinstance(written, str):
@@ -45,7 +46,7 @@ def _fill_value(written: Any) -> Any:
 
 
 def zarr_arrays(folder: Path, _: ExitStack) -> dict[str, Array]:
-    """Returns the numeric arrays of a Zarr store of format 2 or 3, by their paths."""
+    """Return the numeric arrays of a Zarr store of format 2 or 3, by their paths."""
     import zarr
 
     def opened(file: Path) -> Array | None:

@@ -14,7 +14,7 @@ _QUIET = 1e-10  # of the spectrum's peak: about the default noise
 
 @dataclass(frozen=True)
 class Band:
-    """Bins from `first` upward, each measured against its own floor."""
+    """The watched bins, from `first` upward. Each is measured against its own floor."""
 
     first: int
     floors: np.ndarray
@@ -22,29 +22,30 @@ class Band:
     ceiling: float  # where the disturbance stops being small
 
     def gains(self, spectra: np.ndarray) -> np.ndarray:
+        """Return the band's part of pooled spectra, over the floors."""
         return spectra[..., self.first :] / self.floors[self.first :]
 
     def is_quiet(self, initial: np.ndarray) -> bool:
-        """Whether the floor comes near the noise at the grid's edge."""
+        """Return whether the floor comes near the noise at the grid's edge."""
         quiet = max(self.noise_floor, _QUIET * initial.max())
         return bool(self.floors[5 * self.floors.size // 6] <= UNSTABLE * quiet)
 
     def linear_samples(self, spectra: np.ndarray) -> int:
-        """Returns how many of the first samples come before saturation."""
+        """Return how many of the first samples come before saturation."""
         ceilings = np.maximum(self.ceiling, 10 * UNSTABLE * self.floors[self.first :])
         saturated = (spectra[:, self.first :] > ceilings).any(axis=1)
         return int(np.argmax(saturated)) if saturated.any() else len(spectra)
 
 
 def _tail_maximum(spectrum: np.ndarray) -> np.ndarray:
-    """Radiation moves between neighbouring bins, so each takes the highest level from itself on."""
+    """Return the highest level from each bin upward, since radiation moves between neighbours."""
     return np.maximum.accumulate(spectrum[::-1])[::-1]
 
 
 def initial_band(
     bins: Bins, k_low: float, initial: np.ndarray, own: np.ndarray, noise_floor: float
 ) -> Band:
-    """Returns the band from `k_low` upward, with the floor above which growth counts.
+    """Return the band from `k_low` upward, with the floor above which growth counts.
 
     `initial` and `own` are the noise-free field's spectra, at first and in its first moments.
     """
@@ -63,10 +64,10 @@ def initial_band(
 def shows_error(band: Band, spectra: np.ndarray) -> bool:
     """Return whether the band shows numerical error, and not the solution itself.
 
-    Without growth, the band must be quiet. With it, there must be a
-    bump with a valley between it and the pulse: modulational instability or a collision only
-    widens the pulse's spectrum, which falls all the way. Radiation can also creep up beside the
-    pulse's spectrum, so modest growth there proves nothing.
+    Without growth, the band must be quiet. With it, there must be a bump with a valley between it
+    and the pulse: modulational instability or a collision only widens the pulse's spectrum, which
+    stays monotonic. Radiation can also creep up beside the pulse's spectrum, so modest growth there
+    proves nothing.
     """
     gains = band.gains(spectra)
     history = gains.max(axis=1)

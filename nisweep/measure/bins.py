@@ -8,7 +8,7 @@ from nisweep.problem.grid import Grid
 
 
 def _groups(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The order that sorts them, where each label then starts, and the labels found."""
+    """Return the order that sorts the labels, where each label then starts, and those found."""
     order = np.argsort(labels, axis=None, kind="stable")
     found, starts = np.unique(labels.flat[order], return_index=True)
     return order, starts, found
@@ -36,7 +36,7 @@ class Bins:
         return reduce(np.maximum, np.ix_(*(labels.astype(np.int16) for labels in self._labels)))
 
     def largest(self, values: np.ndarray) -> np.ndarray:
-        """Returns the largest value in each bin, taking (..., *shape) to (..., bins)."""
+        """Return the largest value in each bin, taking (..., *shape) to (..., bins)."""
         for dim, (order, starts, _) in reversed(list(zip(self.grid.dims, self._axes, strict=True))):
             values = np.maximum.reduceat(values.take(order, axis=dim), starts, axis=dim)
         flat = values.reshape(*values.shape[: self.grid.dims[0]], -1)
@@ -44,13 +44,13 @@ class Bins:
         return np.maximum.reduceat(flat.take(order, axis=-1), starts, axis=-1)
 
     def pool(self, fields: np.ndarray) -> np.ndarray:
-        """Returns the largest |F[u]| in each bin."""
+        """Return the largest |F[u]| in each bin."""
         power = _power(self.grid.transform(np.asarray(fields, complex)))
         return np.sqrt(self.grid.size * self.largest(power))
 
 
 def _power(modes: np.ndarray) -> np.ndarray:
-    """Returns the squared moduli, and overwrites its argument to avoid a copy."""
+    """Return the squared moduli, and overwrites its argument to avoid a copy."""
     np.square(modes.real, out=modes.real)
     np.square(modes.imag, out=modes.imag)
     return modes.real + modes.imag

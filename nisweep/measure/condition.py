@@ -38,7 +38,7 @@ class Condition:
 
     @property
     def names(self) -> set[str]:
-        """Those that need a value."""
+        """The names in the condition that need a value."""
         used = formula.names(self.left) | formula.names(self.right)
         return used - formula.FUNCTIONS.keys() - formula.CONSTANTS.keys()
 

@@ -16,7 +16,7 @@ from nisweep.problem.grid import Grid
 def interpolated(
     fields: np.ndarray, grid: Grid, shape: tuple[int, ...], offsets: Iterable[float] = (0, 0, 0)
 ) -> np.ndarray:
-    """Interpolates fields spectrally to another grid on the same domain.
+    """Interpolate fields spectrally to another grid on the same domain.
 
     The new grid has this `shape`, and its first points lie `offsets` of its cells from -L/2.
     """
@@ -35,7 +35,7 @@ def interpolated(
 
 
 def _window(wide: np.ndarray, dim: int, N: int, follows: bool) -> np.ndarray:
-    """Returns the N points of a wider field that lie over the narrow one, or hold most of it."""
+    """Return the N points of a wider field that lie over the narrow one, or hold most of it."""
     size = wide.shape[dim]
     start = middle = (size - N) // 2
     if follows:
@@ -47,7 +47,7 @@ def _window(wide: np.ndarray, dim: int, N: int, follows: bool) -> np.ndarray:
 
 
 def _cropped(wide: np.ndarray, shape: tuple[int, ...], follows: bool) -> np.ndarray:
-    """Returns the window of this shape on each component, since each may move its own way."""
+    """Return the window of this shape on each component, since each may move its own way."""
     if wide.ndim > len(shape):
         return np.array([_cropped(component, shape, follows) for component in wide])
     for dim, N in enumerate(shape):
@@ -57,9 +57,9 @@ def _cropped(wide: np.ndarray, shape: tuple[int, ...], follows: bool) -> np.ndar
 
 
 def _wraps_around(truths: np.ndarray, widths: list[int]) -> bool:
-    """Whether the bulk of a component leaves the narrow domain, as when a pulse wraps the period.
+    """Return whether the bulk of a component leaves the narrow domain, and so wraps around it.
 
-    That is no error. Waves that leave a pulse behind, and come back from the other side, are one.
+    That is no error. Radiation that leaves a pulse, and comes back from the other side, is one.
     """
     shape = truths.shape[-len(widths) :]
     sides = zip(shape, widths, strict=True)
@@ -69,9 +69,9 @@ def _wraps_around(truths: np.ndarray, widths: list[int]) -> bool:
 
 
 def sampled_on(narrow: Grid, fields: np.ndarray, grid: Grid) -> np.ndarray:
-    """Returns fields at the points of a grid whose domain is a whole part of their own.
+    """Return fields at the points of a grid whose domain is a whole part of their own.
 
-    If they lap the narrow period, its window follows them.
+    If they wrap around the narrow period, its window follows them.
     """
     widths = [round(wide.L / own.L) for own, wide in zip(narrow.axes, grid.axes, strict=True)]
     sides = zip(grid.shape, narrow.shape, widths, strict=True)
@@ -86,7 +86,7 @@ def sampled_on(narrow: Grid, fields: np.ndarray, grid: Grid) -> np.ndarray:
 
 
 def distance(u: np.ndarray, truth: np.ndarray, compare: str) -> float:
-    """Returns the relative L2 distance of two arrays, or infinity if either is not finite.
+    """Return the relative L2 distance of two arrays, or infinity if either is not finite.
 
     With `compare="shape"`, one phase is taken out of the whole array, whatever its axes are.
     """
@@ -101,7 +101,7 @@ def distance(u: np.ndarray, truth: np.ndarray, compare: str) -> float:
 def _spectral_distances(
     fields: np.ndarray, grid: Grid, truths: np.ndarray, true_grid: Grid, compare: str
 ) -> np.ndarray:
-    """Returns the distances between fields on one domain, from their Fourier coefficients."""
+    """Return the distances between fields on one domain, from their Fourier coefficients."""
     shape = tuple(map(max, grid.shape, true_grid.shape))
 
     def modes(u: np.ndarray, own: Grid) -> np.ndarray:
@@ -120,7 +120,7 @@ def _spectral_distances(
 def distances(
     fields: np.ndarray, grid: Grid, truths: np.ndarray, true_grid: Grid, compare: str
 ) -> np.ndarray:
-    """Returns the relative L2 distance of the fields from the true ones at each time.
+    """Return the relative L2 distance of the fields from the true ones at each time.
 
     Both arrays have the shape (time, *grid), or (time, component, *grid). Components count as one
     field, so their relative phases are compared. The true domain is a whole number of times as wide

@@ -16,14 +16,14 @@ _ORDER = 6  # of the finite difference that shows a kink
 
 
 def smoothed(density: np.ndarray) -> np.ndarray:
-    """Returns the density averaged over a thirty-second of the period, along its last axis."""
+    """Return the density averaged over a thirty-second of the period, along its last axis."""
     return np.asarray(
         ndimage.uniform_filter1d(density, max(1, density.shape[-1] // 32), mode="wrap")
     )
 
 
 def gaps_in(empty: np.ndarray) -> np.ndarray:
-    """Returns a number for each run of empty cells round the period, and 0 elsewhere."""
+    """Return a number for each run of empty cells round the period, and 0 elsewhere."""
     labels = ndimage.label(empty)[0]
     return np.where(labels == labels[-1], labels[0], labels) if empty[0] and empty[-1] else labels
 
@@ -33,7 +33,7 @@ def _empty_fraction(density: np.ndarray) -> float:
 
 
 def _is_cut_off(density: np.ndarray) -> bool:
-    """Whether the density still decays exponentially at both ends, as a truncated pulse's does.
+    """Return whether the density still decays exponentially at both ends, like a cut-off pulse.
 
     Towards a zero the logarithm steepens, and towards a smooth minimum it levels off.
     """
@@ -46,13 +46,13 @@ def _is_cut_off(density: np.ndarray) -> bool:
 
 
 def _is_train(low: np.ndarray) -> bool:
-    """Whether the field is a train of pulses, with no gap that is wider than the others."""
+    """Return whether the field is a train of pulses, with no gap that is wider than the others."""
     widths = np.sort(np.bincount(gaps_in(low))[1:])
     return bool(widths.size >= 3 and widths[-1] <= _EVEN_GAPS * widths[-3] + 1)
 
 
 def fills_domain(density: np.ndarray) -> bool:
-    """Whether the field fills its domain, perhaps with zeros or troughs, and is not localised."""
+    """Return whether the field fills its domain, perhaps with zeros, and is not localised."""
     smooth = smoothed(density)
     low = smooth < _LOW * smooth.max()
     if low.mean() < _ROOM or _is_train(low):
@@ -61,7 +61,7 @@ def fills_domain(density: np.ndarray) -> bool:
 
 
 def is_periodic(u: np.ndarray, dim: int, density: np.ndarray) -> bool:
-    """Whether the field `u` is plainly meant to be periodic along `dim`, even if faint at the ends.
+    """Return whether `u` is plainly meant to be periodic along `dim`, even if faint at the ends.
 
     This asks more than `fills_domain`, since it rules out measuring the error of a small domain.
     """

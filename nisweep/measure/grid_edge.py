@@ -14,7 +14,7 @@ _FLAT = 2  # white noise has the same power in every bin, within this factor
 
 
 def cutoff_bin(powers: np.ndarray, sizes: np.ndarray) -> int | None:
-    """Returns the first bin that a dealiasing filter keeps empty, if the field has reached it."""
+    """Return the first bin that a dealiasing filter keeps empty, if the field has reached it."""
     first, level = powers[0] / sizes, powers[1:].max(axis=0, initial=0) / sizes
     beyond = np.maximum.accumulate(level[::-1])[::-1]
     width = 4 + sizes.size // 16
@@ -26,7 +26,7 @@ def cutoff_bin(powers: np.ndarray, sizes: np.ndarray) -> int | None:
 
 
 def unresolved_fractions(powers: np.ndarray, kept: int | None) -> np.ndarray:
-    """Estimates the relative L2 size of the modes beyond the grid, by extending the spectrum."""
+    """Estimate the relative L2 size of the modes beyond the grid, by extending the spectrum."""
     end = kept or powers.shape[1]
     inner, outer = (
         powers[:, a:b].sum(axis=1)
@@ -39,7 +39,7 @@ def unresolved_fractions(powers: np.ndarray, kept: int | None) -> np.ndarray:
 
 
 def white_noise_fractions(powers: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """Returns the relative L2 size of a flat floor in each spectrum's outer half, or 0."""
+    """Return the relative L2 size of a flat floor in each spectrum's outer half, or 0."""
     parts = np.array_split(np.arange(sizes.size // 2, sizes.size), 3)
     levels = np.array([powers[:, part].sum(axis=1) / sizes[part].sum() for part in parts])
     is_flat = levels.max(axis=0) < _FLAT * levels.min(axis=0)

@@ -16,6 +16,8 @@ _LOWEST_BIN = 5
 
 
 class GrowingBand(NamedTuple):
+    """A bin of the spectrum that grows exponentially."""
+
     bin: int
     onset: float  # when it left its starting level
     rate: float
@@ -23,7 +25,7 @@ class GrowingBand(NamedTuple):
 
 
 def _rise_times(t: np.ndarray, level: np.ndarray) -> np.ndarray:
-    """Returns the times at which a rising level was `_RISE`, and half that, below its last."""
+    """Return the times at which a rising level was `_RISE`, and half that, below its last."""
     wanted = level[-1] - np.array([_RISE, _RISE / 2])
     after = np.searchsorted(level, wanted, side="right")
     fraction = (wanted - level[after - 1]) / (level[after] - level[after - 1])
@@ -31,7 +33,7 @@ def _rise_times(t: np.ndarray, level: np.ndarray) -> np.ndarray:
 
 
 def growing_band(t: np.ndarray, spectra: np.ndarray, floor: float) -> GrowingBand | None:
-    """Returns the first band that grows exponentially while the modes below it stay quiet.
+    """Return the first band that grows exponentially while the modes below it stay quiet.
 
     `spectra` are pooled, on (time, bin). Levels below `floor` times their peak count as rounding.
     """

@@ -26,7 +26,7 @@ class Growth:
 
 
 def _slope(t: np.ndarray, y: np.ndarray) -> tuple[float, float]:
-    """Least-squares slope and its standard error."""
+    """Return the least-squares slope and its standard error."""
     t, y = t - t.mean(), y - y.mean()
     slope = t @ y / (t @ t)
     residual = y - slope * t
@@ -34,7 +34,10 @@ def _slope(t: np.ndarray, y: np.ndarray) -> tuple[float, float]:
 
 
 def _fit(t: np.ndarray, y: np.ndarray) -> tuple[float, float]:
-    """Residuals are correlated, so the error also counts how much the two halves disagree."""
+    """Return a slope and its error, which includes the disagreement of the data's two halves.
+
+    The residuals are correlated, so the standard error alone would be too small.
+    """
     slope, error = _slope(t, y)
     if t.size < 4:
         return slope, abs(slope)
@@ -44,7 +47,7 @@ def _fit(t: np.ndarray, y: np.ndarray) -> tuple[float, float]:
 
 
 def measure_growth(t: np.ndarray, gain: np.ndarray, linear: int) -> Growth:
-    """Fits a growth rate to `gain`, the amplitude of a disturbance over its starting level.
+    """Fit a growth rate to `gain`, the amplitude of a disturbance over its starting level.
 
     The first `linear` samples are the linear stage. The rate is fitted to the upper half, in the
     logarithm, of its rise. That leaves out the delay, and most of what slower modes contribute.
@@ -67,7 +70,7 @@ def measure_growth(t: np.ndarray, gain: np.ndarray, linear: int) -> Growth:
 
 
 def sample_steps(steps: int, samples: int, early_ones: bool = True) -> np.ndarray:
-    """Returns the steps to sample: even ones, and geometric early ones for fast instabilities."""
+    """Return the steps to sample: even ones, and geometric early ones for fast instabilities."""
     even = np.rint(np.linspace(0, steps, min(samples, steps) + 1)[1:])
     count = np.log(min(6 * even[0], steps)) / np.log(1.12) if early_ones else 0
     early = 1.12 ** np.arange(count)

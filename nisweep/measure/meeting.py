@@ -13,13 +13,15 @@ from nisweep.measure.filling import fills_domain, gaps_in, smoothed
 
 
 class Meeting(NamedTuple):
+    """The snapshot and the cell in which a field first meets itself or a wall."""
+
     snapshot: int
     cell: int
     at_wall: bool
 
 
 def meeting(density: np.ndarray, tolerance: float, has_walls: bool) -> Meeting | None:
-    """Returns when and where the field first meets itself or a wall, if it does.
+    """Return when and where the field first meets itself or a wall, if it does.
 
     `density` is |u|² on (time, cell) along one axis.
     """

@@ -6,13 +6,15 @@ import numpy as np
 
 
 class Drift(NamedTuple):
+    """A change of the norm, and the first snapshot in which it is too large."""
+
     snapshot: int
     change: float  # the largest, relative to what the loss allows
     alpha: float | None  # the loss that would explain it, if one does
 
 
 def norm_drift(t: np.ndarray, norms: np.ndarray, alpha: float, allowed: float) -> Drift | None:
-    """Returns how the norm departs from exp(-alpha t), if it does so by more than `allowed`."""
+    """Return how the norm departs from exp(-alpha t), if it does so by more than `allowed`."""
     log, elapsed = np.log(norms / norms[0]), t - t[0]
     changes = np.expm1(log + alpha * elapsed)
     if not (beyond := np.abs(changes) > allowed).any():
@@ -24,7 +26,7 @@ def norm_drift(t: np.ndarray, norms: np.ndarray, alpha: float, allowed: float) -
 
 
 def keeps_photons(powers: np.ndarray, allowed: float) -> bool:
-    """Whether some shock time s makes the sum of power / (1 - s k) constant, as steepening does.
+    """Return whether the sum of power / (1 - s k) is constant for some s, as with steepening.
 
     `powers` are powers on (time, k), in even bins from -k_max to k_max.
     """

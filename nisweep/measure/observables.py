@@ -248,6 +248,7 @@ class Observables:
         reductions: Mapping[str, formula.Operator],
         argument: ast.expr,
     ) -> np.ndarray:
+        """Return a reduction, such as `integral`, of an expression, for each of the samples."""
         grid, in_k = self.grid, self._variable_of(argument) == WAVENUMBER
         values = np.broadcast_to(formula.value_of(argument, names, reductions), samples.shape)
         if reduction == "integral":

@@ -9,8 +9,11 @@ _PROMINENCE = 0.2  # decades
 
 
 def _one_side(spectrum: xr.DataArray, count: int) -> xr.Dataset:
-    """Peaks are recognised in the mean over seeds, where the ripple on their skirts averages out.
-    Each seed then has its own maximum near each of them."""
+    """Return the `count` highest peaks of one side of a spectrum, for each seed.
+
+    Peaks are recognised in the mean over seeds, where the ripple on their flanks averages out. Each
+    seed then has its own maximum near each of them.
+    """
     from scipy.signal import find_peaks  # slow to import, and the Snakefile imports this module
 
     level = np.log10(spectrum.transpose("seed", "k").values).mean(axis=0)

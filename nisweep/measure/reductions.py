@@ -16,6 +16,7 @@ from nisweep.measure.growth import NO_VERDICT
 
 
 def _root(data: xr.Dataset | xr.DataTree, *needed: str) -> xr.Dataset:
+    """Return a sweep's dataset in memory with a seed axis, and warn of any unusable points."""
     dataset = data.to_dataset() if isinstance(data, xr.DataTree) else data
     if absent := [name for name in ("status", *needed) if name not in dataset]:
         raise InputError(f"the dataset has no {absent[0]}; this sweep does not measure it")
@@ -39,7 +40,7 @@ def step_axis(dataset: xr.Dataset) -> str:
 
 
 def _over_seeds(name: str, long_name: str, values: xr.DataArray) -> dict[str, xr.DataArray]:
-    """The values and their spread, which is NaN unless every seed has a value."""
+    """Return the values and their statistics over seeds, which are NaN if any value is."""
     several = values.sizes["seed"] > 1
     statistics = {
         "mean": values.mean("seed", skipna=False),
@@ -106,6 +107,7 @@ def thresholds(data: xr.Dataset | xr.DataTree) -> xr.Dataset:
 
 
 def _stability_edges(dataset: xr.Dataset) -> xr.Dataset:
+    """Return the three edges of stability along the step that `thresholds` describes."""
     axis = step_axis(dataset)
     step, unusable = dataset[axis], _unusable(dataset)
     coarse = dataset.verdict.isin(NO_VERDICT)
@@ -129,6 +131,7 @@ def _stability_edges(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def _per_point(dataset: xr.Dataset, names: list[str]) -> xr.Dataset:
+    """Return the named variables where the grid is resolved, with their statistics over seeds."""
     resolved = ~dataset.verdict.isin(NO_VERDICT)
     variables: dict[str, xr.DataArray] = {}
     for name in names:

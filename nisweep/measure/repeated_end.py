@@ -17,19 +17,19 @@ _POINTS = _ORDER + 1  # at each end
 
 
 def _roughness(before: np.ndarray, after: np.ndarray) -> float:
-    """Returns the size of the high-order differences across the join of two stretches."""
+    """Return the size of the high-order differences across the join of two stretches."""
     joined = np.concatenate([before[-_ORDER:], after[:_ORDER]])
     return float(np.linalg.norm(np.diff(joined, _ORDER, axis=0)))
 
 
 def ends_of(u: np.ndarray, dim: int) -> np.ndarray:
-    """Returns a copy of the few points at both ends of the axis `dim`, with that axis first."""
+    """Return a copy of the few points at both ends of the axis `dim`, with that axis first."""
     line = np.moveaxis(u, dim, 0)
     return np.concatenate([line[:_POINTS], line[-_POINTS:]], dtype=complex)
 
 
 def repeats_first_point(ends: Sequence[np.ndarray], N: int) -> bool:
-    """Whether the last of an axis's N points repeats the first, given `ends_of` some snapshots."""
+    """Return whether the last of N points repeats the first, given `ends_of` some snapshots."""
     head, tail = np.split(np.stack(ends, axis=-1), 2)
     mismatch = np.linalg.norm(head[0] - tail[-1])
     steps = np.linalg.norm(head[1] - head[0]), np.linalg.norm(tail[-1] - tail[-2])

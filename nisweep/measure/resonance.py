@@ -16,13 +16,15 @@ _FAR_ABOVE = 20
 
 
 class Line(NamedTuple):
+    """A narrow line in a spectrum."""
+
     wavenumber: float
     level: float  # over the spectrum's peak
     excess: float  # over the spectrum around it, or the true one
 
 
 def along_k(grid: Grid, spectrum: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Returns increasing k and the spectrum there; on several axes, its maximum at each |k|."""
+    """Return increasing k and the spectrum there; on several axes, its maximum at each |k|."""
     if len(grid.shape) == 1:
         return np.sort(grid.k), grid.in_k_order(spectrum)
     spacing = max(axis.k[1] for axis in grid.axes)
@@ -35,7 +37,7 @@ def along_k(grid: Grid, spectrum: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def narrow_lines(
     k: np.ndarray, level: np.ndarray, prominence: float, floor: float = FLOOR
 ) -> list[Line]:
-    """Returns weak lines that are `prominence` times above their surroundings, strongest first."""
+    """Return weak lines that are `prominence` times above their surroundings, strongest first."""
     level, width = level / level.max(), max(33, k.size // 24) | 1
     around = ndimage.median_filter(level, width, mode="reflect")
     is_top = level == ndimage.maximum_filter(level, width // 4 | 1)
@@ -49,7 +51,7 @@ def narrow_lines(
 
 
 def spurious(lines: list[Line], k: np.ndarray, true_level: np.ndarray) -> list[Line]:
-    """Returns the lines that stand far above a spectrum without this step's resonances."""
+    """Return the lines that stand far above a spectrum without this step's resonances."""
     nearby = ndimage.maximum_filter(true_level / true_level.max(), 3).clip(1e-17)
     ratios = (line.level / np.interp(line.wavenumber, k, nearby) for line in lines)
     rated = (line._replace(excess=float(ratio)) for line, ratio in zip(lines, ratios, strict=True))
@@ -57,14 +59,14 @@ def spurious(lines: list[Line], k: np.ndarray, true_level: np.ndarray) -> list[L
 
 
 def _width(level: np.ndarray) -> float:
-    """Returns the participation width of a spectrum, in Fourier modes."""
+    """Return the participation width of a spectrum, in Fourier modes."""
     return float((level**2).sum() ** 2 / (level**4).sum())
 
 
 def unexplained(
     lines: list[Line], k: np.ndarray, level: np.ndarray, first: np.ndarray
 ) -> list[Line]:
-    """Returns the lines that are absent from the `first` spectrum, and seldom physical.
+    """Return the lines that are absent from the `first` spectrum, and seldom physical.
 
     Harmonics and a lattice's satellites are as broad as the pulse's own peak, and a dispersive wave
     lies on one side only. A resonance is a free wave, and has a partner across the peak.

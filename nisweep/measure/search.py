@@ -1,4 +1,4 @@
-"""Which steps to try next, to find where stability ends when it is not monotonic in the step."""
+"""Chooses the next candidates of a search: for where stability ends, or a condition first holds."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Search:
-    """A search over candidate steps, numbered from the smallest.
+    """A search for the edges of stability, over candidate steps numbered from the smallest.
 
-    Bisection would settle on any one edge of a stability window. This search descends in strides
-    until a run of them is stable, and then tries every candidate next to each outer edge until a
-    whole window beyond it agrees.
+    Stability need not be monotonic in the step, and bisection would settle on any one edge of a
+    window. This search descends in strides until a run of them is stable, and then tries every
+    candidate next to each outer edge until a whole window beyond it agrees.
     """
 
     stride: int = 6
@@ -21,7 +21,7 @@ class Search:
     reach: float = float("inf")  # the descent goes at least down to this candidate
 
     def next_round(self, count: int, unstable: Mapping[int, bool]) -> list[int]:
-        """Candidates to try, given the verdicts so far; none once the search is over."""
+        """Return the candidates to try, given the verdicts so far, or none once it is over."""
         bad = [index for index, verdict in unstable.items() if verdict]
         strides = sorted({0, *range(count - 1, -1, -self.stride)}, reverse=True)
         if bad:

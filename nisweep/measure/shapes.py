@@ -8,7 +8,7 @@ from nisweep.problem.grid import Grid
 
 
 def peak_position(grid: Grid, envelope: np.ndarray) -> list[float]:
-    """Returns the position of the maximum on each axis, interpolated by a parabola."""
+    """Return the position of the maximum on each axis, interpolated by a parabola."""
     peak, place = np.unravel_index(np.argmax(envelope), grid.shape), []
     for dim, (axis, m) in enumerate(zip(grid.axes, peak, strict=True)):
         line = np.moveaxis(envelope, dim, -1)[peak[:dim] + peak[dim + 1 :]]
@@ -30,14 +30,14 @@ def participation_width(grid: Grid, envelope: np.ndarray) -> float:
 
 
 def wrapped(grid: Grid, distance: float) -> float:
-    """Returns a distance along x, reduced to the nearest image if the grid is periodic."""
+    """Return a distance along x, reduced to the nearest image if the grid is periodic."""
     if grid.boundary != "periodic":
         return distance
     return (distance + grid.L / 2) % grid.L - grid.L / 2
 
 
 class Locator:
-    """The centre in x of |u|⁴, which follows the pulse and ignores radiation."""
+    """Finds the centroid in x of |u|⁴, which follows the pulse and ignores radiation."""
 
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
@@ -48,6 +48,7 @@ class Locator:
         )
 
     def __call__(self, intensity: np.ndarray) -> np.ndarray:
+        """Return the centre for each of a stack of intensities."""
         weight = (intensity * intensity).sum(axis=self.grid.dims[1:])
         first, second = np.einsum("cm,...m->c...", self.moments, weight)
         if self.grid.boundary == "periodic":
@@ -56,7 +57,7 @@ class Locator:
 
 
 def describe_mode(grid: Grid, envelope: np.ndarray, centre: float = 0.0) -> dict[str, object]:
-    """Returns a mode's normalised envelope, its peak's distance from `centre`, and its width."""
+    """Return a mode's normalised envelope, its peak's distance from `centre`, and its width."""
     envelope = envelope / envelope.max()
     x, *y = peak_position(grid, envelope)
     return {
@@ -67,7 +68,7 @@ def describe_mode(grid: Grid, envelope: np.ndarray, centre: float = 0.0) -> dict
 
 
 def describe_spectrum(grid: Grid, spectrum: np.ndarray) -> dict[str, object]:
-    """Returns the peak wavenumber of a mode's spectrum and, on several axes, the spectrum too."""
+    """Return the peak wavenumber of a mode's spectrum and, on several axes, the spectrum too."""
     found: dict[str, object] = {"peak_wavenumber": grid.k_abs.flat[np.argmax(spectrum)]}
     if grid.shape[1:]:
         found["mode_spectrum"] = grid.in_k_order(spectrum / spectrum.max())

@@ -1,4 +1,4 @@
-"""Parameters turned into arrays: the equation and its initial field, whatever the time step."""
+"""Turns parameters into arrays: the equation and its initial field, whatever the time step."""
 
 from collections import namedtuple
 from collections.abc import Mapping
@@ -31,9 +31,10 @@ _Recipe = cast(Any, namedtuple)("Recipe", [*_STATE, *KEYS, *_OF_SOLVE])
 
 @dataclass(frozen=True, eq=False)
 class Background:
-    """`profile` is the initial field at rest; `field` is the same, moving at the speed `S`.
+    """An equation on its grid, with the initial field: the background of any perturbation.
 
-    A chain has `stages`, one for each of its `durations`, with the same fields and other equations.
+    `profile` is the initial field at rest, and `field` the same at the speed `S`. A chain has
+    `stages`, one for each of its `durations`, with the same fields and other equations.
     """
 
     grid: Grid
@@ -57,7 +58,7 @@ class Background:
 
     @property
     def acting(self) -> tuple["Background", ...]:
-        """Those whose equations a run integrates: the stages, or else this one."""
+        """The backgrounds whose equations a run integrates: the stages, or else this one."""
         return self.stages or (self,)
 
     @property
@@ -67,18 +68,19 @@ class Background:
 
     @property
     def K(self) -> float:
-        """Wavenumber of the carrier."""
+        """The wavenumber of the carrier that gives the field its speed."""
         return -self.S / (2 * self.equation.beta) if self.S else self.S
 
     @cached_property
     def field(self) -> np.ndarray:
+        """The initial field, without noise."""
         return (
             self.profile * np.exp(1j * self.K * self.grid.positions[0]) if self.K else self.profile
         )
 
     @cached_property
     def typical(self) -> np.ndarray:
-        """The profile; or where a drive or a stage starts from less, about what will build up."""
+        """A field of the solution's size: the profile, or about what a drive or stage builds up."""
         equation = self.equation
         if not equation.has_source:
             return self.profile if self.profile.any() else np.ones(self.grid.shape)
@@ -111,7 +113,7 @@ class Background:
 
     @property
     def k_physical(self) -> float:
-        """Twice as far from the carrier as the equation's own modulational instability reaches."""
+        """The limit of physical instability: twice the modulational band, from the carrier."""
         return self._k_physical_of(self.equation)
 
     def _k_physical_of(self, equation: Equation) -> float:
@@ -124,7 +126,7 @@ class Background:
         return 2 * float(np.abs(k[even <= 2 * self.nonlinear_rate]).max())
 
     def noise(self, seed: int) -> np.ndarray:
-        """Complex Gaussian noise of unit r.m.s., set by seed and N alone, and zero on a wall."""
+        """Return complex Gaussian noise of unit r.m.s., set by seed and N, and zero on a wall."""
         draw = np.random.default_rng(seed).standard_normal
         noise = np.empty(self.profile.shape, complex)
         noise.real, noise.imag = draw(noise.shape), draw(noise.shape)
@@ -157,6 +159,7 @@ class CoupledBackground(Background):
         return np.array([height if height.any() else total for height in heights])
 
     def _filled_parts(self) -> list[Background]:
+        """Return the parts with their typical fields as profiles."""
         return [replace(part, profile=u) for part, u in zip(self.parts, self.typical, strict=True)]
 
     @cached_property
@@ -176,6 +179,7 @@ class CoupledBackground(Background):
 
 
 def _variance(values: np.ndarray, weights: np.ndarray) -> float:
+    """Return the weighted variance of values that broadcast to the shape of the weights."""
     spread = tuple(dim for dim, n in enumerate(np.shape(values)) if n == 1)
     weights = weights.sum(spread, keepdims=True)
     values = np.broadcast_to(values, weights.shape)
@@ -183,7 +187,7 @@ def _variance(values: np.ndarray, weights: np.ndarray) -> float:
 
 
 def recipe(parameters: Parameters) -> Any:
-    """The parameters that determine a background."""
+    """Return the parameters that determine a background, as a named tuple that can be hashed."""
     values = _OF_SOLVE | vars(parameters) | {"grid": parameters.grid}
     return _Recipe._make(values[name] for name in _Recipe._fields)
 
@@ -197,8 +201,11 @@ def speed_on_grid(given: Any) -> float:
 
 
 def background(parameters: Parameters, ideal: bool = False) -> Background:
-    """An `ideal` one converges faster as N grows: its walls do not move, and each jump of the
-    potential keeps its place within a cell."""
+    """Return the background of some parameters. Recent ones are cached.
+
+    An `ideal` one, for reference solutions, converges faster as N grows: its walls do not move, and
+    each jump of the potential keeps its place within a cell.
+    """
     return _build(recipe(parameters), ideal)
 
 
@@ -234,6 +241,7 @@ def _equation_in(stage: Mapping[str, Any], space: Space) -> Any:
 
 
 def _single(space: Space) -> Background:
+    """Return the background of a single field."""
     r, grid, equation = space.given, space.grid, Equation.of(space)
     ground, omega = prepared_state(space, equation) if starts_from_stationary(r) else (None, None)
     profile = initial_profile(space, equation, ground)

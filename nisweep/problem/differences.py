@@ -7,7 +7,10 @@ from scipy import sparse
 def second_difference(
     size: int, left: float = 0, right: float = 0, wrap: float = 0
 ) -> sparse.csc_array:
-    """u_{m+1} - 2 u_m + u_{m-1}, with u_{-1} = left u_0 + wrap u_last and likewise at the right."""
+    """Return the matrix of u_{m+1} - 2 u_m + u_{m-1}.
+
+    Its ends are closed by u_{-1} = left u_0 + wrap u_last, and likewise at the right.
+    """
     ones = np.ones(size)
     band = sparse.diags_array([ones[1:], -2 * ones, ones[1:]], offsets=[-1, 0, 1])
     last = size - 1

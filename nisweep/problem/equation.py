@@ -22,17 +22,22 @@ def ray_quadrature() -> list[tuple[float, float]]:
 
 @dataclass(frozen=True, eq=False)
 class Equation:
-    """Methods of `intensity` use only numpy's ufuncs on it, so that they can be compiled."""
+    """The sum of the terms of one field's equation, in the form that `terms.py` gives.
+
+    The methods apply only numpy's ufuncs to `intensity` and `t`, so that they can be compiled.
+    """
 
     space: Space
     terms: tuple[Term, ...]
 
     @classmethod
     def of(cls, space: Space) -> Self:
+        """Return the equation with the terms that the space's keys ask for."""
         return cls(space, tuple(T(space) for T in TERMS if T.always or T.stated(space.given)))
 
     @cached_property
     def _methods(self) -> dict[str, list[Any]]:
+        """The terms' methods, by the name of the way in which they act."""
         names = ("frequency", "rate", "G", "source", "kernel", "weight")
         return {n: [getattr(term, n) for term in self.terms if hasattr(term, n)] for n in names}
 
@@ -46,19 +51,20 @@ class Equation:
 
     @cached_property
     def potential(self) -> np.ndarray:
-        """At t = 0, as is `loss`."""
+        """The real potential on the grid, at t = 0."""
         parts = [rate(0.0).real for rate in self._methods["rate"]]
         return np.broadcast_to(reduce(np.add, parts or [0.0]), self.space.grid.shape)
 
     @cached_property
     def loss(self) -> Any:
-        """The rate at which |u| falls: alpha/2, and any absorber."""
+        """The decay rate of |u| at t = 0: alpha/2, and any absorber."""
         return sum(
             (v.imag for rate in self._methods["rate"] if np.iscomplexobj(v := rate(0.0))), 0.0
         )
 
     @cached_property
     def is_cubic(self) -> bool:
+        """Whether G is gamma |u|² alone."""
         return self.space.given.nonlinearity == CUBIC and len(self._methods["G"]) == 1
 
     @cached_property
@@ -72,6 +78,7 @@ class Equation:
 
     @property
     def has_theory(self) -> bool:
+        """Whether the eigen solves of the package `theory` describe this equation."""
         return all(term.has_theory for term in self.terms) and self.is_even
 
     @cached_property
@@ -85,7 +92,7 @@ class Equation:
 
     @property
     def has_own_growth(self) -> bool:
-        """Whether the equation itself may amplify short waves."""
+        """Whether the equation itself may amplify high wavenumbers."""
         return (
             bool(self._methods["kernel"] or self._methods["weight"])
             or self.uses_time
@@ -103,10 +110,12 @@ class Equation:
 
     @cached_property
     def has_linear_part(self) -> bool:
+        """Whether there is a potential or a loss."""
         return bool(self._methods["rate"])
 
     @cached_property
     def has_source(self) -> bool:
+        """Whether there is a drive, so that a field can grow from zero."""
         return bool(self._methods["source"])
 
     @cached_property
@@ -136,7 +145,7 @@ class Equation:
 
     @cached_property
     def sign(self) -> float:
-        """The factor that makes the frequency of short waves negative, as it is for beta < 0."""
+        """The sign, ±1, that makes the frequency of large k negative, as it is for beta < 0."""
         k = np.float64(1e3 * self.space.grid.k_max)
         return float(-np.sign(np.nan_to_num(self.frequency(k) + self.frequency(-k)).real) or 1)
 
@@ -145,13 +154,14 @@ class Equation:
         return reduce(np.add, (frequency(k, t) for frequency in self._methods["frequency"]))
 
     def rate(self, t: Any, uniform: bool | None = None) -> Any:
-        """The potential and the loss; or the parts that are, or are not, `uniform` in space."""
+        """Return potential + i loss at the time t, or the part that is or is not `uniform`."""
         rates = (
             rate for rate in self._methods["rate"] if uniform in (None, not np.ndim(rate(0.0)))
         )
         return reduce(np.add, [rate(t) for rate in rates] or [0.0])
 
     def source(self, t: Any) -> Any:
+        """Return the drive at the time t."""
         return reduce(np.add, [source(t) for source in self._methods["source"]] or [0.0])
 
     def on_modes(self, name: str) -> Any:
@@ -160,22 +170,26 @@ class Equation:
         return reduce(np.multiply, factors) if factors else None
 
     def G(self, intensity: Any, t: Any = 0.0) -> Any:
+        """Return the nonlinearity: the rate at which this intensity advances the phase."""
         return reduce(np.add, (G(intensity, t) for G in self._methods["G"]))
 
     def coupling(self, intensity: np.ndarray) -> np.ndarray:
-        """I dG/dI, which ties a disturbance to its conjugate and so bounds every growth rate."""
+        """Return I dG/dI, which couples a disturbance to its conjugate, and so bounds growth."""
         if self.is_cubic:
             return self.G(intensity)
         up, down = (self.G(intensity * np.exp(h)) for h in (1e-5, -1e-5))
         return np.broadcast_to((up - down) / 2e-5, intensity.shape)
 
     def decay(self, t: np.ndarray | float) -> np.ndarray:
-        """What loss or gain alone does to |u|, where it is least damped. Growth is beyond this."""
+        """Return the factor by which loss or gain alone changes |u|, where it is least damped."""
         least = np.min(self.loss) if self.is_conservative else 0.0
         return np.exp(-least * t)
 
     def conserved(self, u: np.ndarray, grid: Grid) -> float:
-        """What only `decay` changes: the norm, or with steepening the photon number. Else NaN."""
+        """Return the quantity that only `decay` changes, or NaN if there is none.
+
+        It is the sum of |u|², or with steepening the photon number.
+        """
         if np.ndim(self.loss) or not self.is_conservative:
             return np.nan
         if (weight := self.on_modes("weight")) is None:
@@ -202,7 +216,7 @@ class Equation:
         return float(-grid.cell * (kinetic + local.sum()).real)
 
     def angle(self, intensity: Any, tau: float, t: Any = 0.0) -> Any:
-        """The integral of G over the time tau, while the intensity decays from the given one.
+        """Return the integral of G over the time tau, while the intensity decays.
 
         Freezing the intensity would make every splitting first order.
         """

@@ -27,11 +27,11 @@ AXES = (
 
 @dataclass(frozen=True)
 class Grid:
-    """A tuple of axes, all with periodic, Dirichlet or Neumann ends.
+    """A uniform grid in one to three dimensions, with periodic, Dirichlet or Neumann ends.
 
-    Dirichlet walls stand at x = ±L/2, so u_0 = u_N = 0. Neumann walls stand half a cell outside
-    the end points, u_{-1} = u_0 and u_N = u_{N-1}, which keeps the plain sum of |u|² constant.
-    `N`, `L`, `dx`, `x` and `k` belong to the first axis. Fields have the grid's axes last.
+    Dirichlet walls stand at x = ±L/2, so u_0 = u_N = 0. Neumann walls stand half a cell outside the
+    end points, u_{-1} = u_0 and u_N = u_{N-1}, which keeps the plain sum of |u|² constant. `N`,
+    `L`, `dx`, `x` and `k` belong to the first axis. Fields have the grid's axes last.
     """
 
     shape: tuple[int, ...]
@@ -41,11 +41,13 @@ class Grid:
 
     @cached_property
     def axes(self) -> tuple["Grid", ...]:
+        """The one-dimensional grid of each axis."""
         sides = zip(self.shape, self.lengths, strict=True)
         return tuple(replace(self, shape=(N,), lengths=(L,)) for N, L in sides)
 
     @property
     def names(self) -> tuple[AxisNames, ...]:
+        """The names of each axis's position, wavenumber, number of points and length."""
         return AXES[: len(self.shape)]
 
     @property
@@ -77,10 +79,12 @@ class Grid:
 
     @property
     def cell(self) -> float:
+        """The length, area or volume of one cell."""
         return math.prod(axis.dx for axis in self.axes)
 
     @property
     def k_max(self) -> float:
+        """The Nyquist wavenumber of the first axis."""
         return np.pi / self.dx
 
     @cached_property
@@ -96,16 +100,17 @@ class Grid:
 
     @cached_property
     def positions(self) -> tuple[np.ndarray, ...]:
-        """For each axis, shaped to broadcast."""
+        """The points of each axis, shaped to broadcast."""
         return np.ix_(*(axis.x for axis in self.axes))
 
     @cached_property
     def wavenumbers(self) -> tuple[np.ndarray, ...]:
+        """The wavenumbers of each axis in the order of `transform`, shaped to broadcast."""
         return np.ix_(*(axis.k for axis in self.axes))
 
     @cached_property
     def sorted_wavenumbers(self) -> tuple[np.ndarray, ...]:
-        """Those of `fourier_integral` for each axis, shaped to broadcast."""
+        """The wavenumbers of each axis in the order of `fourier_integral`, shaped to broadcast."""
         return np.ix_(*(2 * np.pi / a.L * (np.arange(a.N) - a.N // 2) for a in self.axes))
 
     def _integral_factors(self) -> list[np.ndarray]:
@@ -128,18 +133,22 @@ class Grid:
     def coordinates(
         self, positions: tuple[np.ndarray, ...] = (), with_radius: bool = True
     ) -> dict[str, np.ndarray]:
-        """The names that a formula may use, at the grid's points or at others."""
+        """Return x, y, z and r by name, at the grid's points or at the given ones."""
         positions = positions or self.positions
         radius = {"r": reduce(np.hypot, positions)} if positions[1:] and with_radius else {}
         return {names.x: x for names, x in zip(self.names, positions, strict=True)} | radius
 
     @property
     def k_abs(self) -> np.ndarray:
+        """The length of each mode's wave vector."""
         return np.abs(reduce(np.hypot, self.wavenumbers))
 
     @property
     def k_scaled(self) -> np.ndarray:
-        """How far each mode is toward the edge of the spectrum, where it is `k_max`; |k| in 1D."""
+        """The maximum norm of each mode's wave vector, with every axis scaled to end at `k_max`.
+
+        It says how near a mode is to the edge of the spectrum. In one dimension it is |k|.
+        """
         pairs = zip(self.wavenumbers, self.axes, strict=True)
         return reduce(np.maximum, (np.abs(k) * (axis.dx / self.dx) for k, axis in pairs))
 
@@ -150,13 +159,13 @@ class Grid:
 
     @property
     def unfolded(self) -> "Grid":
-        """The periodic grid on which walls are mirrors."""
+        """The periodic grid that holds a field and its mirror images beyond any walls."""
         if self.boundary == "periodic":
             return self
         return Grid(tuple(2 * N for N in self.shape), tuple(2 * L for L in self.lengths))
 
     def unfold(self, u: np.ndarray) -> np.ndarray:
-        """The field on the `unfolded` grid, which starts at the same point."""
+        """Return a field on the `unfolded` grid: its odd or even continuation beyond the walls."""
         if self.boundary == "periodic":
             return u
         for dim in self.dims:
@@ -165,17 +174,18 @@ class Grid:
         return u
 
     def zero_on_walls(self, u: np.ndarray) -> np.ndarray:
+        """Set a field to zero on any Dirichlet walls, in place, and return it."""
         if self.boundary == "dirichlet":
             for dim in self.dims:
                 np.moveaxis(u, dim, 0)[0] = 0
         return u
 
     def in_k_order(self, modes: np.ndarray) -> np.ndarray:
-        """Sorted by wavenumber."""
+        """Return values on the modes of `transform`, sorted by wavenumber."""
         return np.fft.fftshift(modes, self.dims) if self.boundary == "periodic" else modes
 
     def transform(self, u: np.ndarray) -> np.ndarray:
-        """Unitary Fourier, sine or cosine transform."""
+        """Return the unitary Fourier, sine or cosine transform, whichever suits the boundary."""
         if self.boundary == "periodic":
             return fft.fftn(u, axes=self.dims, norm="ortho")
         if self.boundary == "neumann":
@@ -186,6 +196,7 @@ class Grid:
         return modes
 
     def inverse(self, modes: np.ndarray) -> np.ndarray:
+        """Return the field that has this `transform`."""
         if self.boundary == "periodic":
             return fft.ifftn(modes, axes=self.dims, norm="ortho")
         if self.boundary == "neumann":
@@ -193,7 +204,7 @@ class Grid:
         return self.transform(modes)
 
     def multiply_modes(self, multiplier: np.ndarray, u: np.ndarray) -> np.ndarray:
-        """F⁻¹[multiplier F[u]]."""
+        """Return F⁻¹[multiplier F[u]], where F is `transform`."""
         if self.boundary == "periodic" and len(self.shape) == 1:  # the numpy engine's inner loop
             return fft.ifft(multiplier * fft.fft(u), overwrite_x=True)
         modes = self.transform(u)
@@ -203,5 +214,5 @@ class Grid:
         return fft.ifftn(modes, axes=self.dims, norm="ortho", overwrite_x=True)
 
     def spectrum(self, u: np.ndarray) -> np.ndarray:
-        """|F[u]| on the scale of an unnormalised FFT, as in the paper's figures."""
+        """Return |F[u]| on the scale of an unnormalised FFT, as in the paper's figures."""
         return np.abs(self.transform(u)) * np.sqrt(self.size)

@@ -31,7 +31,7 @@ def prepared_state(space: Space, equation: Equation) -> tuple[np.ndarray, float]
 
 
 def prepared_mixture(space: Space, recipes: dict[str, Any]) -> dict[int, tuple[np.ndarray, float]]:
-    """Return the same for the components that start from one, by their index."""
+    """Return `prepared_state` for each component that starts from one, by its index."""
     earlier = {name: r._replace(**dict(r.prepare)) for name, r in recipes.items()}
     members = {n: r for n, r in enumerate(earlier.values()) if starts_from_stationary(r)}
     if not members:

@@ -1,9 +1,9 @@
 """The ground state of a mixture: nodeless fields U_c exp(i omega_c t), each with a given norm.
 
-It is found as in stationary.py, by preconditioned conjugate gradients, but for all components at
-once and on the product of their spheres. A mixture that separates breaks a symmetry which the
-iteration would keep. So it starts twice, with the components alike and with them pushed apart
-along x, and the state of lower energy is taken.
+It is found by the conjugate gradients of conjugate_gradients.py, for all components at once and on
+the product of their spheres. A mixture that separates breaks a symmetry which the iteration would
+keep. So it starts twice, with the components alike and with them pushed apart along x, and the
+state of lower energy is taken.
 """
 
 from collections.abc import Mapping
@@ -27,7 +27,10 @@ _SAME_ENERGY = 1e-10  # relative
 
 
 class _Mixture:
-    """The components with the given `norms`, by their index. All others are empty."""
+    """The stationary equations of the components that have `norms`. All others are empty.
+
+    These `members` are the first axis of every U.
+    """
 
     def __init__(self, system: System, norms: Mapping[int, float]) -> None:
         self.system, self.grid, self.members = system, system.space.grid, list(norms)
@@ -41,12 +44,14 @@ class _Mixture:
         return np.reshape(values, (-1, *[1] * len(self.grid.shape)))
 
     def dot(self, U: np.ndarray, V: np.ndarray) -> np.ndarray:
+        """Return the inner product of each member's two fields."""
         return np.asarray((U * V).sum(self.grid.dims, keepdims=True))
 
     def normalised(self, U: np.ndarray) -> np.ndarray:
         return np.asarray(U * np.sqrt(self.norms / self.grid.cell / self.dot(U, U)))
 
     def all_fields(self, U: np.ndarray) -> np.ndarray:
+        """Return the fields of all components, given those of the members."""
         fields = np.zeros((len(self.system.names), *self.grid.shape))
         fields[self.members] = U
         return fields
@@ -59,6 +64,7 @@ class _Mixture:
         )
 
     def dispersed(self, U: np.ndarray) -> np.ndarray:
+        """Return each member's dispersion T applied to its field."""
         return np.array(
             [s.apply(s.symbol, field) for s, field in zip(self.solvers, U, strict=True)]
         )
@@ -101,7 +107,7 @@ class _Mixture:
         return U if U is None or has_converged else self.normalised(U)
 
     def starts(self) -> list[np.ndarray]:
-        """Return the components alike, and pushed apart."""
+        """Return the first guesses: the components alike, and pushed apart."""
         bumps = self.normalised(np.array([s.bump(self.grid.L / 30) for s in self.solvers]))
         alike = np.where(self.stiffness(bumps / 100) > 0, bumps, self.solvers[0].flat)
         sides = self.numbers(list(np.linspace(1, -1, len(self.members))))

@@ -53,6 +53,7 @@ def as_mapping(given: Any, expected: str) -> Mapping[Any, Any]:
 
 
 def _model(**more: Any) -> type[BaseModel]:
+    """Return a model with the keys of the equation, and `more`."""
     config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True)
     context = {"dimensions": (int, 1), "constants": (Any, ())}
     return create_model("Keys", __config__=config, **context, **KEYS, **more)  # type: ignore[call-overload]
@@ -156,6 +157,7 @@ def _stage_items(given: Any) -> list[Mapping[str, Any]]:
 
 
 def _read_element(kind: str, given: Any, info: ValidationInfo) -> Any:
+    """Return the formula of an `apply` or a `filter` stage, or the r.m.s. of a `noise` one."""
     if kind != "noise":
         if not isinstance(given, Mapping | list | tuple):
             return as_formula(given)

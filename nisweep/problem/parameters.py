@@ -95,7 +95,10 @@ else:
 
 
 class Parameters(_Equation):
-    """One point of the equation and of its scheme."""
+    """One point of a sweep: the equation, the grid, the initial field and the method.
+
+    The keys of the equation's terms are added from `terms.py`.
+    """
 
     constants: tuple[tuple[str, Any], ...] = Field(
         (), description="names for any formula, as `{hbar: 1.054e-34, depth: [1, 2]}`"
@@ -216,14 +219,17 @@ class Parameters(_Equation):
 
     @property
     def integrator(self) -> Splitting:
+        """The method that `splitting` names."""
         return SPLITTINGS[self.splitting]
 
     @property
     def dispersive_step(self) -> Dispersion:
+        """The discretisation that `dispersion` names."""
         return DISPERSIONS[self.dispersion]
 
     @property
     def size(self) -> int:
+        """The number of grid points in all."""
         return math.prod(self.shape)
 
     @property
@@ -232,14 +238,17 @@ class Parameters(_Equation):
 
     @property
     def needs_a_step(self) -> bool:
+        """Whether `C` or `dt` must be given. The task `solve` can choose its own."""
         return True
 
     @property
     def requested_step(self) -> float:
+        """The time step that `dt` or `C` gives."""
         return self.dt or math.sqrt(self.C or 0) * self.dx
 
     @property
     def time_step(self) -> float:
+        """The step that is taken. The task `solve` adjusts it to end exactly at `t_end`."""
         return self.requested_step
 
     @property

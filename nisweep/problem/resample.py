@@ -1,4 +1,4 @@
-"""Sampled profiles on the grid. A kink would look like an instability, so none is made."""
+"""Puts sampled profiles on the grid. It makes no kink, which would look like an instability."""
 
 import warnings
 
@@ -33,11 +33,13 @@ def warn_if_table_is_narrow(table: Samples, grid: Grid, u: np.ndarray) -> None:
 
 
 def _matches(x: np.ndarray, target: np.ndarray, grid: Grid) -> bool:
+    """Return whether the positions x are those of `target`, but for their rounding."""
     tolerance = min(_POSITION_TOLERANCE * grid.L, 0.05 * grid.dx)
     return x.size == target.size and np.abs(x - target).max() <= tolerance
 
 
 def on_grid(samples: Samples, grid: Grid) -> np.ndarray:
+    """Return the samples' values at the grid's points, resampled one axis at a time if need be."""
     values = samples.values
     if values.ndim != len(grid.shape):
         raise InputError(f"an array of shape {values.shape} does not fit a grid of {grid.shape}")
@@ -47,7 +49,7 @@ def on_grid(samples: Samples, grid: Grid) -> np.ndarray:
 
 
 def _on_axis(samples: Samples, x: np.ndarray | None, values: np.ndarray, grid: Grid) -> np.ndarray:
-    """Along the first axis of `values`."""
+    """Return the values on a one-dimensional grid, resampled from x along their first axis."""
     if x is None:
         if len(values) != grid.N:
             raise InputError(
@@ -73,7 +75,7 @@ def _on_axis(samples: Samples, x: np.ndarray | None, values: np.ndarray, grid: G
 
 
 def _one_period(x: np.ndarray, values: np.ndarray, grid: Grid) -> np.ndarray | None:
-    """The samples, if they cover the domain evenly and join up smoothly across its ends."""
+    """Return one period of the samples, if they cover the domain evenly and join up smoothly."""
     for count in (x.size, x.size - 1):
         if _matches(x, -grid.L / 2 + grid.L / count * np.arange(x.size), grid):
             roughness = np.abs(np.diff(np.roll(values[:count], 4, axis=0), 4, axis=0))
@@ -82,7 +84,7 @@ def _one_period(x: np.ndarray, values: np.ndarray, grid: Grid) -> np.ndarray | N
 
 
 def _spline(samples: Samples, x: np.ndarray, values: np.ndarray, grid: Grid) -> np.ndarray:
-    """A quintic spline inside the data; outside, each end levels off without a kink."""
+    """Return a quintic spline on the grid. Beyond the data, each end levels off smoothly."""
     from scipy.interpolate import make_interp_spline
 
     spacing = (x[-1] - x[0]) / (x.size - 1)

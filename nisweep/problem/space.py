@@ -1,4 +1,4 @@
-"""Formulas and samples as values on a grid."""
+"""Evaluates a user's formulas and samples on a grid."""
 
 import re
 from collections.abc import Callable
@@ -21,7 +21,10 @@ _LATTICES = {1: (401, (1,)), 2: (144, (1, 89)), 3: (101, (1, 40, 85))}  # points
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """`given` has the problem's keys as attributes. An `ideal` grid is a reference solution's."""
+    """A grid with the problem's keys, which is all that a term needs to evaluate itself.
+
+    `given` has the keys as attributes. For `ideal`, see `background.background`.
+    """
 
     given: Any
     grid: Grid
@@ -36,7 +39,7 @@ class Space:
         return numbers | {"beta2": 2 * given["beta"]} | {a.L: grid.keys[a.L] for a in grid.names}
 
     def formula(self, text: str, **places: Any) -> Callable[..., Any]:
-        """Return a function of t and of further names, by default at the grid's points."""
+        """Return a formula as a function of t and further names, on the grid or at `places`."""
         grid, numbers = self.grid, self.coefficients
         places = places or grid.coordinates(with_radius="r" in formula.names(text))
 
@@ -52,10 +55,11 @@ class Space:
         return earlier_value if self.is_earlier else value
 
     def uses_time(self, profile: str | Samples) -> bool:
+        """Return whether a formula depends on the time."""
         return uses_time(self.given, profile)
 
     def as_text(self, profile: str | Samples) -> str:
-        """With numbers in place of their names."""
+        """Return a formula with numbers in place of their names, or the source of some samples."""
         if isinstance(profile, Samples):
             return profile.source or "samples"
         known = {n: v for n, v in self.given._asdict().items() if isinstance(v, float)}
@@ -70,7 +74,7 @@ class Space:
         return re.sub(r"(?<![\w.])[^\W\d]\w*", number, profile)
 
     def sample(self, profile: str | Samples) -> Any:
-        """Values at t = 0 that broadcast to the grid's shape."""
+        """Return a profile's values at t = 0, in a shape that broadcasts to the grid's."""
         if isinstance(profile, Samples):
             return on_grid(profile, self.grid)
         return self.finite(self.formula(profile)())
@@ -78,7 +82,11 @@ class Space:
     def relation(
         self, given: str | Samples, checked_at: tuple[Any, ...] = ()
     ) -> Callable[[tuple[Any, ...], Any], Any]:
-        """Return a function of the wavenumbers and t. A table is held level beyond its ends."""
+        """Return a formula or a table over k as a function of the wavenumbers and t.
+
+        A table is constant beyond its ends. A formula must be finite at the wavenumbers
+        `checked_at`, by default the grid's.
+        """
         grid, names = self.grid, [axis.k for axis in self.grid.names]
         if isinstance(given, Samples):
             return _interpolant(given, grid)
@@ -94,7 +102,7 @@ class Space:
         return relation
 
     def causal_response(self, text: str) -> np.ndarray:
-        """The transform of h(x ≥ 0) over its area, by Gauss's rule in each cell.
+        """Return the Fourier transform of h(x ≥ 0) over its area, by Gauss's rule in each cell.
 
         Sampling h would cost O(dx²). The first cell is halved over and over, as h may be brief.
         """
@@ -111,7 +119,10 @@ class Space:
         return np.asarray(modes / modes[0])
 
     def cell_means(self, text: str) -> np.ndarray:
-        """On a lattice of points in each cell, no two of which share a coordinate."""
+        """Return a formula's mean over each cell, by a rank-1 lattice rule.
+
+        No two of its points have a coordinate in common, so it locates a jump along any axis well.
+        """
         grid, (count, strides) = self.grid, _LATTICES[len(self.grid.shape)]
         total, with_radius = np.zeros(1), "r" in formula.names(text)
         for shifts in (np.outer(range(count), strides) % count + 0.5) / count - 0.5:
@@ -121,6 +132,7 @@ class Space:
         return self.finite(total / count)
 
     def finite(self, values: Any) -> Any:
+        """Return values on the grid, or raise InputError with a place where one is not finite."""
         if not np.isfinite(values).all():
             grid = self.grid
             is_finite = np.broadcast_to(np.isfinite(values), grid.shape)
@@ -152,6 +164,7 @@ def switches_in_time(given: Any) -> bool:
 
 
 def has_jumps(profile: str | Samples) -> bool:
+    """Return whether a formula uses a discontinuous function."""
     return bool(formula.names(profile) & {"sign", "heaviside", "mod"})
 
 
@@ -166,7 +179,7 @@ def _interpolant(table: Samples, grid: Grid) -> Callable[[tuple[Any, ...], Any],
 
 
 class GridFunction:
-    """The values on the grid of a key that may depend on the time."""
+    """The value of a key, such as `potential`, on the grid. Calling it gives that at a time t."""
 
     def __init__(self, space: Space, key: str, averaged: bool = False) -> None:
         self.space, self.given = space, getattr(space.given, key)

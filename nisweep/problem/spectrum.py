@@ -14,7 +14,7 @@ _NEGLIGIBLE = 1e-3  # of the peak amplitude, or -60 dB; measured spectra seldom 
 def _interpolated(table: Samples, k: np.ndarray) -> np.ndarray:
     """Return a table's spectrum at the wavenumbers k, and zero beyond its ends.
 
-    Where it has a phase, that and the modulus are interpolated apart: a delay or a chirp turns the
+    Where it has a phase, that and the modulus are interpolated apart: a delay or a chirp bends the
     phase smoothly, but makes the real and the imaginary part oscillate from row to row.
     """
     from scipy.interpolate import CubicSpline

@@ -77,7 +77,7 @@ class InteractionPicture(Splitting):
 
 @dataclass(frozen=True)
 class EmbeddedPair(InteractionPicture):
-    """Two such methods that share their slopes. Their difference sets the length of the steps."""
+    """An embedded Runge-Kutta pair in the interaction picture, which chooses its own steps."""
 
     @property
     def is_adaptive(self) -> bool:

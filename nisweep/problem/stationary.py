@@ -1,8 +1,9 @@
 """Nodeless stationary states u = U exp(i omega t), by frequency or by norm (paper, section 5).
 
 U solves (T - well + w) U = 0, where T is the dispersion, well = potential + G(U²) and w = omega,
-each with the sign that makes T positive. It is found by preconditioned conjugate gradients over
-its shape. Its size is set at each step by the norm, or by the equation's projection on U.
+each with the sign that makes T positive. The iteration of conjugate_gradients.py finds its shape.
+At each step, its size is set by the norm, or by the equation's projection on U (the Nehari
+constraint).
 """
 
 import itertools
@@ -25,14 +26,20 @@ from nisweep.problem.grid import Grid
 
 
 def _eighth_order(k: np.ndarray, dx: float) -> np.ndarray:
-    """What eighth-order differences make of k. Unlike a spectral derivative, they do not spread
-    the kink of a truncated tail over the domain."""
+    """Return the modified wavenumbers of eighth-order central differences.
+
+    Unlike a spectral derivative, those do not spread the kink of a truncated tail over the domain.
+    """
     s = 4 * np.sin(k * dx / 2) ** 2
     return np.sqrt(s + s**2 / 12 + s**3 / 90 + s**4 / 560) / dx
 
 
 class StationarySolver:
-    """A `is_linear` solver is for the state of vanishing height."""
+    """The stationary equation of one field, and the ways to solve it.
+
+    `symbol` is that of T. If it `is_linear`, G is taken at zero intensity, which gives the limit of
+    a state of vanishing height.
+    """
 
     def __init__(self, grid: Grid, equation: Equation, is_linear: bool = False) -> None:
         self.grid, self.equation, self.sign = grid, equation, equation.sign
@@ -48,6 +55,7 @@ class StationarySolver:
         return float(self.rise[self.rise > 0].min())
 
     def apply(self, symbol: np.ndarray, U: np.ndarray) -> np.ndarray:
+        """Return a real field with its Fourier modes multiplied by an even symbol."""
         if self.grid.boundary != "periodic" or U.ndim == 1:
             return self.grid.multiply_modes(symbol, U).real
         modes = fft.rfftn(U)
@@ -55,21 +63,25 @@ class StationarySolver:
         return np.asarray(fft.irfftn(modes, U.shape, overwrite_x=True))
 
     def well(self, U: np.ndarray) -> np.ndarray:
+        """Return the effective potential, potential + G(U²), signed so that T is positive."""
         return self.sign * (
             self.equation.potential + self.equation.G(0 * U if self.is_linear else U**2)
         )
 
     def coupling(self, U: np.ndarray) -> np.ndarray:
+        """Return I dG/dI at I = U², with the sign of `well`."""
         return 0 * U if self.is_linear else self.sign * self.equation.coupling(U**2)
 
     def mean_dispersion(self, U: np.ndarray) -> float:
+        """Return the Rayleigh quotient of T."""
         return float(np.vdot(U, self.apply(self.symbol, U)) / np.vdot(U, U))
 
     def frequency(self, U: np.ndarray) -> float:
+        """Return w as the Rayleigh quotient of well - T."""
         return float(np.vdot(U, self.well(U) * U - self.apply(self.symbol, U)) / np.vdot(U, U))
 
     def bump(self, width: float) -> np.ndarray:
-        """Centred in the deepest well nearest the origin."""
+        """Return a first guess of this width, centred in the deepest well nearest the origin."""
         well, positions = self.sign * self.equation.potential, self.grid.positions
         deepest = well >= well.max() - 1e-3 * np.ptp(well)
         centre = np.argmin(np.where(deepest, sum(x**2 for x in positions), np.inf))
@@ -78,9 +90,12 @@ class StationarySolver:
         return self.flat * np.exp(-np.sqrt(1 + square / width**2))
 
     def with_norm(self, norm: float) -> Rescale:
+        """Return the function that scales a field to this norm."""
         return lambda U: U * np.sqrt(norm / self.grid.cell / np.vdot(U, U))
 
     def with_frequency(self, w: float) -> Rescale:
+        """Return the function that scales a field to the `frequency` w, by Newton's method."""
+
         def rescale(U: np.ndarray) -> np.ndarray | None:
             density, level = U**2 / np.vdot(U, U), w + self.mean_dispersion(U)
             for _ in range(40):
@@ -94,7 +109,11 @@ class StationarySolver:
         return rescale
 
     def smallest_with_frequency(self, shape: np.ndarray, w: float) -> np.ndarray | None:
-        """Whatever the units, and below any second root of a competing nonlinearity."""
+        """Return about the smallest multiple of a shape whose `frequency` is w, or None.
+
+        A scan over many decades finds it in any units, and below any second root of a competing
+        nonlinearity.
+        """
         level, heights = w + self.mean_dispersion(shape), 2.0 ** np.arange(-60, 60, 0.5)
         above = (np.average(self.well(h * shape), weights=shape**2) > level for h in heights)
         for height, (before, after) in zip(heights, itertools.pairwise(above), strict=False):
@@ -139,12 +158,17 @@ class StationarySolver:
         return minimise(start, rescale, lambda U: self._linearised(U, w), stopping)[0]
 
     def of_norm(self, norm: float) -> np.ndarray | None:
+        """Return the state of this norm, or None if none is found."""
         bump = self.with_norm(norm)(self.bump(self.grid.L / 30))
         assert bump is not None
         focuses = np.vdot(bump**2, self.coupling(bump / 100)) > 0
         return self.descend(bump if focuses else self.flat, self.with_norm(norm), None)
 
     def of_frequency(self, w: float, ground: float, lowest: np.ndarray) -> np.ndarray | None:
+        """Return the state of frequency w, or None if none is found.
+
+        `lowest` is the ground state of the linear equation, and `ground` its frequency.
+        """
         shapes = [lowest]
         if w > ground:
             axis, symbol = self.grid.axes[0], self.symbol.reshape(self.grid.N, -1)[:, 0]
@@ -157,11 +181,17 @@ class StationarySolver:
         return self.by_varying_norm(w) if w > ground and not self.equation.is_cubic else None
 
     def is_on_branch(self, U: np.ndarray, focusing: bool) -> bool:
-        """Beyond a competing nonlinearity's soliton lies a state that fills the domain."""
+        """Return whether a state that should be a soliton is one, and so focuses on average.
+
+        Beyond the soliton of a competing nonlinearity lies a state that fills the domain.
+        """
         return not focusing or np.vdot(U**2, self.coupling(U)) > 0
 
     def by_varying_norm(self, w: float) -> np.ndarray | None:
-        """For flat-topped solitons, whose size hardly depends on their frequency."""
+        """Return the state of frequency w by root finding over the norm, or None.
+
+        This serves flat-topped solitons, whose height hardly depends on their frequency.
+        """
         from scipy.optimize import brentq
 
         U = self.smallest_with_frequency(self.bump(self.grid.L / 10), w / 2)
@@ -224,6 +254,7 @@ def stationary_state(
 
 
 def _of_frequency(solver: StationarySolver, omega: float) -> np.ndarray | None:
+    """Return the state of this omega, or raise InputError if a cubic equation cannot have one."""
     equation, sign = solver.equation, solver.sign
     if equation.is_cubic and equation.gamma == 0:
         raise InputError("gamma: with gamma = 0, omega does not fix the amplitude; give `norm`")

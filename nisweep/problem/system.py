@@ -184,7 +184,7 @@ class System:
 
     @cached_property
     def keeps_each_norm(self) -> bool:
-        """Whether the interactions are blind to the components' phases, and real."""
+        """Whether the interactions are real, and independent of the components' phases."""
         (u,) = self._trial_fields(1)
         force, expected = self.force(u), self.force(np.abs(u) + 0j).real * u / np.abs(u)
         return bool(np.linalg.norm(force - expected) <= _SYMMETRY * np.linalg.norm(force))

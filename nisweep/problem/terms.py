@@ -2,8 +2,12 @@
 
     u_t = i (frequency(k, t) + rate(x, t)) u + i weight(k) [G(x, t, kernel(k) I) u] + source(x, t)
 
-A term acts by having a method of one of those names. Weights and kernels multiply, and the rest
-add up. The methods apply only ufuncs to `t` and the intensity, so that they can be compiled.
+A term acts by having a method of one of those names. Weights and kernels multiply, and the rest add
+up. The methods apply only ufuncs to `t` and the intensity, so that they can be compiled.
+
+To add a term, write a subclass of `Term` in this file, with its `keys`, one of those methods and
+`__str__`. Nothing else needs to change: `TERMS` and `KEYS` collect it, and both engines use it. An
+array that does not change is best computed in `__init__`, from `self.space`.
 """
 
 from math import factorial
@@ -24,17 +28,20 @@ Wavenumbers = tuple[Any, ...]  # the wavenumbers along each axis
 
 
 def _key(kind: Any, default: Any, meaning: str, **bounds: Any) -> tuple[Any, Any]:
+    """Return the declaration of a key, as pydantic takes it."""
     return kind, Field(default, description=meaning, **bounds)
 
 
 def _times(number: float, what: str) -> str:
+    """Return a coefficient and its term as text, with the sign, or nothing if it is zero."""
     return f"{'-' if number < 0 else '+'} {abs(number):.5g} {what}" if number else ""
 
 
 class Term:
-    """A term is left out while its keys have their defaults, unless it is `always` there.
+    """The base of the terms. `self.given` has the values of all keys as attributes.
 
-    `str` gives its part of the left side of  i u_t + ... = 0.
+    A term is left out while its keys have their defaults, unless it is `always` there. `str` gives
+    its part of the left side of i u_t + ... = 0.
     """
 
     keys: ClassVar[dict[str, tuple[Any, Any]]]
@@ -62,6 +69,7 @@ class Term:
 
     @classmethod
     def stated(cls, given: Any) -> list[str]:
+        """Return the term's keys that differ from their defaults."""
         return [name for name, (_, key) in cls.keys.items() if getattr(given, name) != key.default]
 
     @classmethod
@@ -74,6 +82,8 @@ class Term:
 
 
 class Dispersion(Term):
+    """Second-order dispersion, or diffraction."""
+
     keys = {
         "beta": _key(Real, -1.0, "dispersion coefficient"),
         "beta2": _key(OptionalReal, None, "2 beta, as fibre optics writes it; or give beta"),
@@ -88,6 +98,8 @@ class Dispersion(Term):
 
 
 class HigherDispersion(Term):
+    """The Taylor series of the dispersion from the third order on."""
+
     keys = {
         f"beta{n}": _key(Real, 0.0, f"dispersion of order {n}, in the signs of fibre optics")
         for n in range(3, 21)
@@ -111,6 +123,8 @@ class HigherDispersion(Term):
 
 
 class Loss(Term):
+    """Uniform linear loss, or gain."""
+
     keys = {"alpha": _key(Real, 0.0, "loss: the norm decays as exp(-alpha t)")}
     has_theory = False
 
@@ -122,10 +136,13 @@ class Loss(Term):
 
 
 def _canonical(text: str) -> str:
+    """Return a nonlinearity's formula, with the cubic one in its single spelling."""
     return CUBIC if text.replace(" ", "") == CUBIC else text
 
 
 class Nonlinearity(Term):
+    """The local nonlinearity G, which is cubic by default."""
+
     keys = {
         "gamma": _key(Real, 2.0, "nonlinear coefficient"),
         "nonlinearity": _key(
@@ -157,6 +174,8 @@ class Nonlinearity(Term):
 
 
 class Potential(Term):
+    """An external potential, which may be complex and depend on the time."""
+
     keys = {
         "potential": _key(
             Profile,
@@ -183,6 +202,8 @@ class Potential(Term):
 
 
 class DispersionRelation(Term):
+    """Any further dispersion, or spectral loss, as a function of the wavenumber."""
+
     keys = {
         "dispersion_relation": _key(
             Profile,
@@ -209,6 +230,8 @@ class DispersionRelation(Term):
 
 
 class Steepening(Term):
+    """Self-steepening, which makes the nonlinearity depend on the wavenumber."""
+
     keys = {"steepening": _key(Real, 0.0, "the shock time, 1/ω₀")}
     needs = _FIBRE
     has_theory = False
@@ -221,6 +244,8 @@ class Steepening(Term):
 
 
 class Raman(Term):
+    """The delayed Raman response, a convolution of the intensity."""
+
     keys = {
         "raman": _key(
             Real, 0.0, "in G, `I` becomes (1 - raman) I + raman ∫ h(s) I(x - s) ds", ge=0, le=1
@@ -234,6 +259,7 @@ class Raman(Term):
 
     @classmethod
     def stated(cls, given: Any) -> list[str]:
+        """Return `raman` if it is not zero. A response alone adds no term."""
         return ["raman"] if given.raman else []
 
     def __init__(self, space: Space) -> None:
@@ -256,6 +282,8 @@ class Raman(Term):
 
 
 class Drive(Term):
+    """A source that does not depend on the field, such as a cavity's pump."""
+
     keys = {"drive": _key(Profile, "0", "a formula in the position and `t`, added to u_t")}
     has_theory = is_conservative = False
 

@@ -1,4 +1,4 @@
-"""The kinds of value that a key can have, each with its reading."""
+"""The types that a key can have, each with the validator that reads it."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -29,7 +29,7 @@ def as_word(value: object) -> object:
 
 
 def read_profile(name: str, value: Any, folder: Path, dimensions: int) -> str | Samples:
-    """A state's name, a formula, or samples; a file's path is relative to `folder`."""
+    """Return the key `name` as a state's name, a formula or samples. Paths start at `folder`."""
     if isinstance(value, Samples):
         return value
     if isinstance(value, str):

@@ -1,4 +1,6 @@
 """The time-stepping methods: a readable numpy engine, and a compiled one that must match it.
 
-Start with `formulas.py`, which writes each step once for both, and then `loop.py`.
+Start with `formulas.py`, which writes each step once for both engines, and `numpy_engine.py`, which
+applies it. A `Scheme` is an equation with a method and a step, `engines.start` makes a `Stepper` of
+it, and `loop.py` takes that through time. The package `compiled` has the kernels.
 """

@@ -63,7 +63,7 @@ def _factors(formulas: Formulas, part: Component, length: Any) -> Sequence[Any]:
 def _combined(
     start: Any, weights: Sequence[float], slopes: Sequence[Any], factors: Sequence[Any], h: Any
 ) -> Any:
-    """Return `start` plus the weighted slopes, each carried from its node to the next free one."""
+    """Return `start` plus the weighted slopes, carried to one node by the integrating factors."""
     total = start
     for node, (weight, slope) in enumerate(zip(weights, slopes, strict=True)):
         if weight:
@@ -104,7 +104,7 @@ def trial(
 
 
 class AdaptiveStepper:
-    """A stepper each of whose steps is crossed in as many substeps as the tolerance needs.
+    """A stepper that crosses each of its steps in as many substeps as the tolerance needs.
 
     Its whole state is the field `u` and the array `control`.
     """
@@ -167,6 +167,7 @@ class AdaptiveRun:
 
     @property
     def controls(self) -> np.ndarray:
+        """The state of the step-size controller, as the one row of an array."""
         return self.stepper.control[None]
 
     @controls.setter

@@ -1,4 +1,4 @@
-"""Starting a stepper on either engine."""
+"""Starts a stepper on either engine."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""A user's own solver, as one more stepper."""
+"""Wraps a user's own solver as a stepper, so that it is run and judged like nisweep's own."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,7 +13,11 @@ class SolverError(InputError):
 
 
 class Solver:
-    """`function(u, dx, t, dt, steps) -> u`. It gets a copy, which it may change in place."""
+    """A user's `function(u, dx, t, dt, steps) -> u`, with its errors and its result checked.
+
+    It gets a copy of the field, which it may change in place. `is_real` and `is_single` tell the
+    type of its last result. Set `starts_real` if the initial field is real.
+    """
 
     def __init__(self, function: Callable[..., np.ndarray]) -> None:
         if not callable(function):
@@ -32,6 +36,7 @@ class Solver:
             return self.function(np.array(u.real if self.is_real else u), *arguments)
 
     def __call__(self, u: np.ndarray, dx: float, t: float, dt: float, steps: int) -> np.ndarray:
+        """Return the field after the steps. It is NaN if the solver raises an ArithmeticError."""
         if not np.isfinite(u).all():
             return u
         where = f"on {' × '.join(map(str, u.shape))} points at t = {t:g} with dt = {dt:g}"
@@ -50,6 +55,8 @@ class Solver:
 
 
 class ForeignStepper:
+    """A `Stepper` that calls a user's solver once for each stride."""
+
     def __init__(self, solver: Solver, dx: float, dt: float, u: np.ndarray, t: float) -> None:
         self.solver, self.dx, self.dt, self.t = solver, dx, dt, t
         self.restart(u)

@@ -30,7 +30,7 @@ class Operations(Protocol):
         """Return exp(i angle)."""
 
     def stored(self, *modes: Any) -> Sequence[Any]:
-        """Return these functions of the wavenumber, worked out once for all their later uses."""
+        """Return these functions of the wavenumber, evaluated once for all their later uses."""
 
 
 def stacked(components: Iterable[Any]) -> Fields:
@@ -70,6 +70,7 @@ class Component:
         self._tables: dict[tuple[str, float], Any] = {}
 
     def _once(self, name: str, fraction: float, make: Callable[[], Any]) -> Any:
+        """Return make(), which is cached by name and fraction unless the equation depends on t."""
         if self.equation.uses_time:
             return make()
         if (name, fraction) not in self._tables:
@@ -86,7 +87,7 @@ class Component:
         return self._once("points", fraction, lambda: np.exp(1j * tau * self.equation.rate(t)))
 
     def uniform_factor(self, fraction: Any, t: Any) -> Any:
-        """Return the same for their part that is uniform in space, from the time t onward."""
+        """Return the factor of the spatially uniform potential and loss, from the time t onward."""
         rate = self.scheme.mean(lambda at: self.equation.rate(at, uniform=True), t, fraction)
         return np.exp(1j * fraction * self.scheme.dt * rate)
 
@@ -171,6 +172,7 @@ class Formulas:
         return (self.clock + (fraction + JUST_AFTER)) * self.dt
 
     def _rotated(self, part: Component, fields: Fields, fraction: float, t: Any) -> Any:
+        """Return a component after a local substep that only shifts its phase and damps it."""
         intensity, tau = part.intensities(fields), fraction * self.dt
         if part.interaction:
             angle = self.equation.angle(part.own, intensity, tau, t)
@@ -192,12 +194,15 @@ class Formulas:
         return runge_kutta(fields, slope, half, half, fraction * self.dt)
 
     def transforms(self, fields: Fields) -> Fields:
+        """Return the Fourier modes of each component."""
         return stacked(map(self.grid.transform, fields))
 
     def inverses(self, modes: Fields) -> Fields:
+        """Return the field of each component from its Fourier modes."""
         return stacked(map(self.grid.inverse, modes))
 
     def modal_slopes(self, fields: Fields, t: Any) -> Fields:
+        """Return `Component.modal_slope` for each component."""
         return stacked(part.modal_slope(fields, t) for part in self.components)
 
     def rk4ip(self, fields: Fields, modes: Fields) -> Fields:

@@ -23,7 +23,7 @@ _watcher: ContextVar[Callable[[float | None], None]] = ContextVar("watcher", def
 
 
 class Observer:
-    """Something that is shown the field after each of the increasing numbers of `steps`.
+    """The base of all that watches a run. It sees the field after each of the increasing `steps`.
 
     Step 0 stands for the initial field. An observer that `may_stop` the run sets `stopped_at` to
     the step at which it does.
@@ -54,7 +54,7 @@ class Observer:
 
 
 class Run(Protocol):
-    """A field on its way through time. It has taken `done` steps, and shown those up to `shown`."""
+    """A run in progress. It has taken `done` steps, and has shown the fields up to step `shown`."""
 
     saved: ClassVar[tuple[str, ...]]
     size: int  # of the grid
@@ -67,7 +67,7 @@ class Run(Protocol):
 
 
 class PlainRun:
-    """The run of one stepper. `cost` is that of a step in grid points, if not the grid's size."""
+    """The `Run` of one stepper. `cost` is that of a step in grid points, if not the grid's size."""
 
     saved: ClassVar[tuple[str, ...]] = ("done", "shown", "u")
     transient = ("u",)  # a run that has ended needs it no more
@@ -80,6 +80,7 @@ class PlainRun:
 
     @property
     def u(self) -> np.ndarray:
+        """The current field. Setting it restarts the stepper, as a checkpoint does."""
         return np.asarray(self.stepper.advance(np.zeros(1, int))[0])
 
     @u.setter
@@ -95,7 +96,7 @@ class PlainRun:
 
 
 class Fields(Observer):
-    """Keeps the whole field at each of its steps. Those that the run does not most_steps are NaN."""
+    """An observer that keeps the whole field at each of its steps, or NaN if it is not reached."""
 
     saved = ("fields", "count")
 

@@ -46,7 +46,7 @@ class _Arrays:
 
 
 class NumpyStepper:
-    """Takes equal steps."""
+    """The reference `Stepper` for the methods with equal steps."""
 
     def __init__(self, scheme: Scheme) -> None:
         self.scheme, self.arrays = scheme, _Arrays(scheme)
@@ -73,6 +73,7 @@ class NumpyStepper:
         return self.arrays.joined(self._split(self.arrays.apart(u)))
 
     def _after(self, fields: Fields, steps: int) -> Fields:
+        """Return the components after so many steps, and advance the clock."""
         formulas, is_split = self.formulas, not self.scheme.integrator.is_explicit
         modes = None if is_split else formulas.transforms(fields)
         for _ in range(steps):
@@ -99,7 +100,7 @@ class NumpyStepper:
 
 
 class NumpyAdaptiveStepper(adaptive.AdaptiveStepper):
-    """Takes the steps of `rk45ip`."""
+    """The reference stepper for `rk45ip`."""
 
     def __init__(self, scheme: Scheme) -> None:
         super().__init__(scheme)

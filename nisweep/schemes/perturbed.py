@@ -1,8 +1,9 @@
-"""A run beside a perturbed copy of itself, which carries a small disturbance of short waves.
+"""A run beside a perturbed copy of itself, whose difference has only high wavenumbers.
 
-Their difference follows the tangent map of the paper's section 3, whatever the pulse's own spectrum
-does. After each piece of the run it loses its long waves, where the equation's own instabilities
-and the drift of phase and position would grow, and is scaled back, so that it stays linear.
+That difference follows the tangent map of the paper's section 3, whatever the pulse's own spectrum
+does. After each piece of the run it loses its low wavenumbers, where the equation's own
+instabilities and the drift of phase and position would grow. It is then rescaled so that it stays
+linear, as in Benettin's method for a Lyapunov exponent.
 """
 
 from collections.abc import Callable
@@ -19,8 +20,9 @@ _SMALL_GRID = 2**15  # up to here Python's overhead counts; beyond, memory and t
 class PerturbedPair:
     """The field `u` after `done` steps, and its disturbance, which is `gain` times `difference`.
 
-    `start` makes a stepper from a field. The disturbance lives on the Fourier modes that reach
-    `lowest`. It is kept at `relative_size` times the field's norm, or times the `least` norm.
+    `start` makes a stepper from a field. The disturbance has only the Fourier modes whose
+    `Grid.k_scaled` is at least `lowest`. Before each piece, `difference` is rescaled to
+    `relative_size` times the field's norm, or times the `least` norm if that is larger.
     """
 
     def __init__(

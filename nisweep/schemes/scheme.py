@@ -23,9 +23,9 @@ _GAUSS = (0.5 - 0.15**0.5, 5 / 18), (0.5, 8 / 18), (0.5 + 0.15**0.5, 5 / 18)
 class Scheme:
     """An equation with a time step, and the names of the methods that take it.
 
-    `cap` limits the phase of a step. `cutoff` is the fraction of the spectrum that a step keeps.
-    An adaptive method crosses each step dt in substeps with the local tolerance `rtol`, and first
-    tries the `first_step`. Each stage of a chain takes at least the `fewest` steps.
+    `cap` limits the dispersive phase of a step. `cutoff` is the fraction of the spectrum that a
+    step keeps. An adaptive method crosses each step dt in substeps with the local tolerance `rtol`,
+    and first tries the `first_step`. Each stage of a chain takes at least the `fewest` steps.
     """
 
     background: Background
@@ -54,15 +54,17 @@ class Scheme:
 
     @property
     def integrator(self) -> Splitting:
+        """The method that `splitting` names."""
         return SPLITTINGS[self.splitting]
 
     @property
     def dispersive_step(self) -> Dispersion:
+        """The discretisation that `dispersion` names."""
         return DISPERSIONS[self.dispersion]
 
     @property
     def is_plain(self) -> bool:
-        """Whether a step is conjugate to one of Strang's, with no cure."""
+        """Whether a step is conjugate to one of Strang's, with no cutoff and no cap."""
         is_filtered = self.cutoff < 1 or self.cap < np.inf
         return self.integrator.is_conjugate_to_strang and not is_filtered
 
@@ -89,11 +91,12 @@ class Scheme:
         return method.phase(fraction * exact)
 
     def multiplier(self, grid: Grid, fraction: float, t: Any = 0.0) -> Any:
+        """Return each Fourier mode's factor in a dispersive substep: exp(iP), and any cutoff."""
         factor = np.exp(1j * self.complex_phase(grid, fraction, t))
         return factor * self.passband(grid) if self.cutoff < 1 else factor
 
     def passband(self, grid: Grid) -> np.ndarray:
-        """Return whether the cutoff spares each Fourier mode."""
+        """Return whether each Fourier mode is within the cutoff."""
         sides = zip(grid.wavenumbers, grid.axes, strict=True)
         return reduce(np.logical_and, (abs(k) <= self.cutoff * a.k_max for k, a in sides))
 
@@ -107,10 +110,10 @@ class Scheme:
 
     @cached_property
     def k_numerical(self) -> float:
-        """The `k_scaled` from which numerical instability is looked for.
+        """The least `Grid.k_scaled` at which numerical instability is looked for.
 
-        It needs P(k) near a multiple of pi (paper, section 3), so the band starts at |P| = pi/2.
-        It never shrinks to less than the grid's upper half.
+        It needs P(k) near a multiple of pi (paper, section 3), so the band starts at |P| = pi/2. It
+        never shrinks to less than the grid's upper half.
         """
         grid = self.background.grid
         beta = abs(self.background.equation.beta)
@@ -145,13 +148,13 @@ class Scheme:
         return bool(phase + _FOCUSING * state.natural_rate * self.dt < 0.95 * np.pi)
 
     def control(self) -> "Scheme":
-        """Return the scheme on the same grid, with a smaller step at which no mode can resonate."""
+        """Return a control experiment: the same grid, with a step at which no mode can resonate."""
         dispersion = self.dispersive_step.exact_in_time.name
         return replace(self, dt=self.dt / 4, dispersion=dispersion, cap=min(self.cap, SAFE_CAP))
 
     @property
     def longest_with_absorber(self) -> float:
-        """The step at which a backward substep amplifies twentyfold where the equation damps."""
+        """The longest usable step: a backward substep then amplifies twentyfold in an absorber."""
         fractions, backward = self.integrator, 0.0
         for equation in self.background.equations:
             backward = max(backward, -min(fractions.local) * np.ptp(equation.loss))
@@ -162,12 +165,12 @@ class Scheme:
 
     @property
     def quiet_steps(self) -> int:
-        """Four nonlinear times, in which long waves gain at most e⁴."""
+        """The steps in four nonlinear times, over which physical instabilities gain at most e⁴."""
         return int(np.clip(4 / (self.background.nonlinear_rate * self.dt or 1e-300), 4, 2**16))
 
 
 class Stepper(Protocol):
-    """A run in progress. Diagnostics watch it from outside, through the fields it returns."""
+    """A field that can be advanced in time. Both engines, chains and users' solvers give one."""
 
     def advance(self, strides: np.ndarray) -> np.ndarray:
         """Take strides[0] steps, then strides[1], ...; return the field after each."""

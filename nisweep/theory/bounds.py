@@ -49,7 +49,7 @@ def resonant_wavenumbers(
 
 
 def wells(background: Background, steady: Steady) -> np.ndarray:
-    """Return the frequency of a disturbance at each point, relative to the state, for beta < 0.
+    """Return the local frequency of a disturbance relative to the state's, signed as for beta < 0.
 
     For a cubic G it is omega - potential - (1 or 3) gamma U², whichever is higher.
     """
@@ -70,10 +70,10 @@ def crank_nicolson_bound(background: Background, steady: Steady) -> float:
 
 
 def threshold_steps(scheme: Scheme, steady: Steady) -> tuple[float, float]:
-    """Return the step at which the shortest wave, in the deepest well, gains a phase of pi.
+    """Return the step at which the highest mode, in the deepest well, gains a phase of pi.
 
-    Below it nothing can grow. The second value counts only wells in which the state couples waves
-    at all, which leaves out a trap's empty flanks. Only for splittings of one dispersive substep.
+    Below it nothing can grow. The second value counts only the wells that the state occupies, which
+    leaves out a trap's empty flanks. Both hold only for splittings of one dispersive substep.
     """
     background, depths = scheme.background, wells(scheme.background, steady)
     coupling = np.abs(background.equation.coupling(steady.U**2))

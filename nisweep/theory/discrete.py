@@ -20,7 +20,10 @@ _NEUTRAL = 3e-7  # lambda dt is a square root near ±1, so its round-off is this
 
 
 def _sector(grid: Grid, parity: int) -> tuple[sparse.csc_array, np.ndarray]:
-    """An orthonormal basis of the even (1), odd (-1) or all (0) fields, and a point of each."""
+    """Return an orthonormal basis of the even (1), odd (-1) or all (0) fields.
+
+    The second result has a grid point at which each basis vector is not zero.
+    """
     points = np.arange(grid.N)[grid.unknowns]
     identity = sparse.eye_array(grid.N, format="csc")
     if not parity:
@@ -33,7 +36,7 @@ def _sector(grid: Grid, parity: int) -> tuple[sparse.csc_array, np.ndarray]:
 
 
 def _dispersion(scheme: Scheme, basis: sparse.csc_array, fraction: float) -> np.ndarray:
-    """exp(i fraction P) as a dense matrix in the basis."""
+    """Return exp(i fraction P) as a dense matrix in the basis."""
     grid = scheme.background.grid
     multiplier = np.exp(1j * fraction * scheme.phase())
     return basis.T @ grid.multiply_modes(multiplier, basis.T.toarray()).T
@@ -47,6 +50,7 @@ def phase_and_shear(scheme: Scheme, state: Steady) -> tuple[np.ndarray, np.ndarr
 
 
 def _parities(scheme: Scheme, state: Steady) -> tuple[int, ...]:
+    """Return the symmetry sectors that decouple: (1, -1) for an even problem, and else (0,)."""
     background = scheme.background
     mirrored = background.grid.boundary != "neumann"  # its walls are not symmetric about x = 0
     profiles = state.U, background.equation.potential, phase_and_shear(scheme, state)[0]
@@ -85,6 +89,7 @@ def scheme_state(scheme: Scheme) -> Steady:
 
 
 def _eigenvector(matrix: np.ndarray, value: complex) -> np.ndarray:
+    """Return the eigenvector of a known eigenvalue, by inverse iteration."""
     shift = (value if value.imag else value.real) * (1 + 1e-13)
     factors = linalg.lu_factor(matrix - shift * np.eye(len(matrix)), check_finite=False)
     vector = np.random.default_rng(0).standard_normal(len(matrix))
@@ -94,7 +99,7 @@ def _eigenvector(matrix: np.ndarray, value: complex) -> np.ndarray:
 
 
 def is_numerical(scheme: Scheme, mode: Mode) -> bool:
-    """Return whether a mode has short waves. Long ones belong to the equation itself."""
+    """Return whether a mode has high wavenumbers. Low ones belong to the equation itself."""
     grid = scheme.background.grid
     power = grid.spectrum(mode.p) ** 2 + grid.spectrum(mode.q) ** 2
     return bool(power[grid.k_scaled >= scheme.k_numerical].sum() > 0.1 * power.sum())

@@ -5,9 +5,9 @@ The error is (-1)^(m+n) psi, and the envelope psi = p + iq obeys
     p_t = -L₋ q,   q_t = L₊ p,   L± = kappa d²/dx² + W±,
     kappa = dx² / (4 C beta),   W± = -omega - 1/(C beta) + potential + G + (1 ± 1) I dG/dI.
 
-A mode can grow only by drawing on waves for which L± is negative, and those are long. So a small
-dense problem in sines and cosines holds every unstable eigenvalue, and no hint is needed. The
-fastest are then refined by inverse iteration on the Numerov discretisation of appendix B.
+A mode can grow only by drawing on wavenumbers for which L± is negative, and those are low. So a
+small Galerkin problem in sines and cosines holds every unstable eigenvalue, and no guess is needed.
+The fastest are then refined by inverse iteration on the Numerov discretisation of appendix B.
 """
 
 from dataclasses import dataclass
@@ -44,7 +44,7 @@ class EnvelopeProblem:
 
 @remembered
 def _wells(background: Background) -> list[tuple[np.ndarray, BSpline]]:
-    """What W₋ and W₊ hold of x, on the grid and between its points."""
+    """Return the parts of W₋ and W₊ that depend on x, on the grid and as splines."""
     equation, intensity = background.equation, require_steady(background).U ** 2
     lower = equation.potential + equation.G(intensity)
     both = lower, lower + 2 * equation.coupling(intensity)
@@ -52,7 +52,7 @@ def _wells(background: Background) -> list[tuple[np.ndarray, BSpline]]:
 
 
 def _bandwidth(background: Background, values: np.ndarray) -> float:
-    """The wavenumber beyond which the values' spectrum stays below 1e-4 of its peak."""
+    """Return the wavenumber beyond which the values' spectrum stays below 1e-4 of its peak."""
     grid = background.grid
     spectrum = np.abs(fft.dct(values - values.mean()))
     significant = np.flatnonzero(spectrum > 1e-4 * spectrum.max() + 1e-12 * np.abs(values).sum())
@@ -60,7 +60,7 @@ def _bandwidth(background: Background, values: np.ndarray) -> float:
 
 
 def envelope_problem(background: Background, C: float, dX: float | None) -> EnvelopeProblem:
-    """Return the eigenvalue problem of the short waves' envelope on a stationary state."""
+    """Return the eigenvalue problem of the error's envelope on a stationary state."""
     grid, beta = background.grid, background.equation.beta
     steady = require_steady(background)
     sign = -np.sign(beta)
@@ -93,7 +93,7 @@ def envelope_problem(background: Background, C: float, dX: float | None) -> Enve
 
 
 def _galerkin(problem: EnvelopeProblem, W: np.ndarray, parity: int) -> np.ndarray:
-    """kappa d²/dx² + W in the waves cos(n pi x/L) and sin(n pi x/L) that fit the boundary."""
+    """Return kappa d²/dx² + W in the basis of cos(n pi x/L) and sin(n pi x/L) that fit the ends."""
     top = int(problem.k_cut * problem.L / np.pi)
     cosines = np.arange(0 if problem.wrap == 1 else 1, top + 1, 2)[: None if parity >= 0 else 0]
     sines = np.arange(1 if problem.wrap == -1 else 2, top + 1, 2)[: None if parity <= 0 else 0]
@@ -145,6 +145,7 @@ def numerov_pencil(
 
 
 def _refine(problem: EnvelopeProblem, parity: int, guess: complex, x: np.ndarray) -> Mode:
+    """Return the mode nearest to a guess, at the points x, by shifted inverse iteration."""
     G, H = numerov_pencil(problem, parity)
     shift = guess if guess.imag else guess.real
     vector = np.random.default_rng(0).standard_normal(G.shape[0])

@@ -2,8 +2,9 @@
 
 T's stable eigenvalues fill [-1, 1], and an unstable one, cosh(lambda dt), lies barely outside. So
 the solver works on the Chebyshev polynomial T_m(T), which is m steps of the linearised scheme and
-has the eigenvalue cosh(m lambda dt). Long waves are removed between its applications, as they
-belong to the equation. The state is the equation's, which differs from the scheme's by O(dx²).
+has the eigenvalue cosh(m lambda dt). Low wavenumbers are removed between its applications, as
+they belong to the equation. The state is the equation's, which differs from the scheme's by
+O(dx²).
 """
 
 from collections.abc import Callable
@@ -25,7 +26,7 @@ Operator = Callable[[np.ndarray], np.ndarray]
 def _chebyshev(
     operator: Operator, p: np.ndarray, degree: int, enough: float = np.inf
 ) -> tuple[np.ndarray, int]:
-    """T_n(operator) p and n, which is `degree` unless the norm passes `enough` before."""
+    """Return T_n(operator) p and n, which is `degree` unless the norm passes `enough` before."""
     before, now = p, operator(p)
     for n in range(1, degree):
         if enough < np.inf and np.linalg.norm(now) > enough:

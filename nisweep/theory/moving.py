@@ -1,6 +1,6 @@
 """Instability of the Crank-Nicolson scheme on a moving soliton (paper, section 6.2).
 
-Two waves near the wavenumbers K ± K0 pass through the soliton once in each time L/S. In its frame
+Two modes near the wavenumbers K ± K0 pass through the soliton once in each time L/S. In its frame
 
     i S sigma₃ rho' = (mu + gamma U² [[2, 1], [1, 2]] + i lambda sigma₃) rho.
 
@@ -18,7 +18,7 @@ BOX_WIDTH = 1.76
 
 @dataclass(frozen=True)
 class MovingSoliton:
-    """A soliton at the speed S, and the transfer matrix of the pairs of waves that cross it."""
+    """A soliton at the speed S, and the transfer matrix of the pairs of modes that cross it."""
 
     A: float
     beta: float  # |beta|
@@ -29,6 +29,7 @@ class MovingSoliton:
 
     @property
     def K(self) -> float:
+        """The wavenumber of the soliton's carrier."""
         return self.S / (2 * self.beta)
 
     @property
@@ -36,23 +37,25 @@ class MovingSoliton:
         return float(np.sqrt(self.beta) / self.A)
 
     def mu(self, K0: np.ndarray) -> np.ndarray:
+        """Return the detuning mu of the pair of modes at ±K0."""
         dispersion = 1 / (self.C * self.beta * np.sin(K0 * self.dx / 2) ** 2)
         return dispersion - self.A**2 + self.beta * self.K**2
 
     def peak_offset(self, K0: np.ndarray) -> np.ndarray:
-        """The two unstable peaks lie at ±K0 plus this."""
+        """Return the shift of the two unstable spectral peaks from ±K0."""
         return self.K - self.mu(K0) / self.S
 
     def growth(self, half_trace: np.ndarray) -> np.ndarray:
+        """Return the growth rate for a half trace R."""
         return self.S / self.L * np.arccosh(np.maximum(np.abs(half_trace), 1))
 
     def box(self) -> tuple[float, float]:
-        """Width and height of the box that has the area of gamma U²."""
+        """Return the width and the height of the box that has the area of gamma U²."""
         ell = BOX_WIDTH * self.width
         return ell, 4 * self.A**2 * self.width / ell
 
     def box_half_trace(self, mu: np.ndarray) -> np.ndarray:
-        """The paper's R, rearranged to stay finite where eta vanishes."""
+        """Return the paper's R for the box, rearranged to stay finite where its eta vanishes."""
         ell, Q = self.box()
         inside = np.sqrt((mu + 2 * Q) ** 2 - Q**2 + 0j) * ell / self.S
         outside = mu * (self.L - ell) / self.S
@@ -60,7 +63,7 @@ class MovingSoliton:
         return (np.cos(inside) * np.cos(outside) - slope * np.sin(outside)).real
 
     def true_half_trace(self, mu: np.ndarray) -> np.ndarray:
-        """R for the sech² profile, by the fourth-order Magnus method, for all mu at once.
+        """Return R for the sech² profile, by the fourth-order Magnus method, for all mu at once.
 
         In the variables rho₁ ± rho₂ the generator is real: [[0, mu + V], [-(mu + 3V), 0]] / S.
         """
@@ -87,7 +90,7 @@ class MovingSoliton:
         return (a + d) / 2
 
     def wavenumbers(self) -> np.ndarray:
-        """K0 down to where the coupling has died away, at an eighth of the grid's spacing in k."""
+        """Return the K0 at which the coupling matters, an eighth of the grid's spacing apart."""
         k_max = np.pi / self.dx
         K0 = np.arange(k_max, 0, -np.pi / (4 * self.L))[::-1]
         K0 = K0[k_max / 50 < K0]

@@ -1,4 +1,4 @@
-"""What every eigen solve returns."""
+"""The `Mode` that every eigen solve returns, and the helpers that those solves have in common."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""Recognising a stationary background, which the eigen solves and threshold bounds need."""
+"""Recognises a stationary background, which the eigen solves and the threshold bounds need."""
 
 from typing import NamedTuple
 

@@ -6,10 +6,10 @@ from nisweep.schemes.scheme import Scheme
 
 
 def numerical_growth(scheme: Scheme) -> np.ndarray:
-    """Re lambda(k), and zero where the equation's own modulational instability lives.
+    """Return Re lambda(k), with zero in the band of the equation's own modulational instability.
 
-    One step couples k with -k through a matrix of determinant 1 and half-trace
-    cos P - I G'(I) dt sin P.
+    One step couples k with -k through a matrix of determinant 1 and half-trace cos P - I G'(I) dt
+    sin P.
     """
     background, dt = scheme.background, scheme.dt
     P = scheme.phase()

@@ -1,4 +1,4 @@
-"""The terms of nonlinear optics, against exact solutions and conserved quantities, in both engines."""
+"""The terms of nonlinear optics, against exact solutions and invariants, in both engines."""
 
 import numpy as np
 import pytest

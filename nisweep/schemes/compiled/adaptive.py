@@ -1,5 +1,8 @@
 """`rk45ip` on the compiled engine: four programs, and the kernel that chooses among them.
 
+The *opening* computes the modes and their slopes. A *trial* attempts a substep, and the
+*acceptance* makes its result the state. The *closing* transforms back to the field.
+
 A trial leaves |error|² and |modes|² in the real and the imaginary part of one buffer. They are
 summed in blocks of a fixed size, and one thread adds up the blocks. So the sums, and with them the
 steps, have the same bits for any number of threads.
@@ -39,6 +42,7 @@ def _sum_blocks(constants: Any, start: int, stop: int) -> None:
 
 @operation
 def _control_step(constants: Any, start: int, stop: int) -> None:
+    """Add up the blocks' sums, accept or reject the trial, and choose the next length."""
     control, sums = constants[0]
     error_square = norm_square = 0.0
     for block in range(len(sums)):
@@ -52,7 +56,7 @@ def _take_trials(
 ) -> None:
     """Run one thread's part of at most so many trials, and read out its points of the field.
 
-    The threads meet after each judgement and before the next, so all of them take the same branch.
+    A barrier lies on both sides of each update of `control`, so all threads take the same branch.
     """
     mode = swap_denormal_mode(FLUSH_DENORMALS)
     opening, trial, acceptance, closing = machine[0]
@@ -69,7 +73,7 @@ def _take_trials(
 
 
 class CompiledAdaptiveStepper(adaptive.AdaptiveStepper):
-    """Between its opening and its closing, it holds the Fourier modes and their slopes."""
+    """The compiled stepper of `rk45ip`. `reflections` are the stages that renew mirror images."""
 
     def __init__(self, scheme: Scheme, recorder: Recorder, reflections: list[Stage]) -> None:
         super().__init__(scheme)
@@ -101,6 +105,7 @@ class CompiledAdaptiveStepper(adaptive.AdaptiveStepper):
         )
 
     def _control_stages(self, densities: np.ndarray, threads: int) -> list[Stage]:
+        """Return the stages that sum the densities of a trial, and update `control`."""
         sums = np.zeros((-(-(len(densities) - 1) // _BLOCK_ROWS), 2))
         summing, blocks = _sum_blocks((densities, sums)), thread_ranges(len(sums), threads)
         control = Call(_control_step((self.control, sums)), 0, 0)

@@ -1,4 +1,4 @@
-"""A scheme put together from compiled operations."""
+"""Puts the programs of a scheme's step together, and chooses the kernels for each substep."""
 
 from typing import Any
 
@@ -23,11 +23,15 @@ _TABLE_POINTS = 2**20
 
 @operation
 def _tick(constants: Any, start: int, stop: int) -> None:
+    """Advance the clock by one step."""
     constants[0][0][0] += 1
 
 
 class _Substeps:
-    """The stages of a splitting's substeps. The fraction `passed` of the step has gone by."""
+    """Builds the stages of a splitting's substeps, each distinct one only once.
+
+    A substep lasts for a `fraction` of the step, and starts when the fraction `passed` has gone by.
+    """
 
     def __init__(self, scheme: Scheme) -> None:
         self.scheme, self.grid = scheme, scheme.background.grid
@@ -49,6 +53,7 @@ class _Substeps:
         self._made: dict[tuple[Any, ...], Stages] = {}
 
     def dispersive(self, fraction: float, passed: float) -> Stages:
+        """Return the stages of a dispersive substep of all components."""
         stages: Stages = []
         for part in self.formulas.components:
             varies = part.equation.uses_time and not part.equation.is_quadratic
@@ -74,6 +79,7 @@ class _Substeps:
         return recorder.programs()[0]
 
     def local(self, fraction: float, passed: float) -> Stages:
+        """Return the stages of a local substep of all components."""
         if (key := ("local", fraction, self.is_timed and passed)) not in self._made:
             self._made[key] = self._local(fraction, self.formulas.time(passed)) if fraction else []
         return self._made[key]
@@ -91,6 +97,7 @@ class _Substeps:
         return self.recorder.record(lambda fields: self.formulas.local(fields, fraction, t))
 
     def _rotation(self, part: Component, fraction: float, t: Any) -> Stages:
+        """Return a faster local substep that changes only the phase, or nothing if none applies."""
         equation, tau = self.equation, fraction * self.scheme.dt
         has_tables = self.grid.size * len(set(self.scheme.integrator.local)) <= _TABLE_POINTS
         if equation.is_cubic and not np.ndim(equation.loss) and abs(equation.loss * tau) < 1:
@@ -108,6 +115,7 @@ class _Substeps:
 
 
 def _split(steps: _Substeps) -> CompiledStepper:
+    """Return the stepper of a splitting method."""
     scheme, equation = steps.scheme, steps.equation
     (first, *inner, last), fractions = scheme.integrator.local, scheme.integrator.dispersive
     if not (first or last or equation.uses_time) and scheme.dispersive_step.is_spectral:
@@ -123,7 +131,7 @@ def _split(steps: _Substeps) -> CompiledStepper:
 
 
 def _rk4ip(steps: _Substeps) -> CompiledStepper:
-    """Return a stepper that holds both the fields and their modes within a stride."""
+    """Return the stepper of RK4IP, which holds both the fields and their modes within a stride."""
     recorder, formulas = steps.recorder, steps.formulas
     field_buffers, modes = recorder.field_buffers, recorder.new_buffers()
     recorder.write_modes(

@@ -1,7 +1,14 @@
-"""The butterflies of a Fourier transform on vectors, for radices 2, 3, 4 and 5.
+"""The arithmetic of the FFT in mixed_radix.py: butterflies of radix 2, 3, 4 and 5 on vectors.
 
-The forward one decimates in frequency, and the inverse undoes it. Passes combine groups of lanes
-with one another, and last come the lanes of each pair of groups, in registers.
+A radix-r butterfly loads r groups that lie `span` apart from the group `at`, takes their discrete
+Fourier transform in every lane, and stores them in the same places. Forward, it multiplies its
+outputs by the twiddle factors w, w², ... (decimation in frequency). Inverse, it multiplies its
+inputs by their conjugates (decimation in time). Neither is scaled.
+
+The transform among the lanes takes two groups at a time. It transposes blocks of lanes between
+them, so that each radix-2 stage is again an operation on whole vectors.
+
+`width` is a tuple with an entry for each lane, so that numba knows the width from its type.
 """
 
 from math import cos, pi, sin
@@ -34,13 +41,13 @@ def _butterfly(a: Pair, b: Pair) -> tuple[Pair, Pair]:
 
 @inline
 def _butterfly_times_i(a: Pair, b: Pair) -> tuple[Pair, Pair]:
-    """a - i b and a + i b."""
+    """Return a - i b and a + i b."""
     return (a[0] + b[1], a[1] - b[0]), (a[0] - b[1], a[1] + b[0])
 
 
 @inline
 def _axpy(factor: float, a: Pair, b: Pair) -> Pair:
-    """factor a + b."""
+    """Return factor a + b, for a real factor."""
     return fma(factor, a[0], b[0]), fma(factor, a[1], b[1])
 
 
@@ -54,6 +61,7 @@ def _radix_2(u: np.ndarray, at: int, span: int, w: Any, forward: int, width: Any
 
 @inline
 def _twiddled(b: Pair, c: Pair, d: Pair, w: Any) -> tuple[Pair, Pair, Pair]:
+    """Return b w², c w and d w³, and skip the products where w is 1."""
     if w[0].imag == 0:
         return b, c, d
     return scaled(w[1], b), scaled(w[0], c), scaled(w[2], d)
@@ -61,7 +69,7 @@ def _twiddled(b: Pair, c: Pair, d: Pair, w: Any) -> tuple[Pair, Pair, Pair]:
 
 @inline
 def _radix_4(u: np.ndarray, at: int, span: int, w: Any, forward: int, width: Any) -> None:
-    """Two steps of radix 2, so its middle outputs are swapped."""
+    """Do two stages of radix 2 at once. Its two middle outputs are therefore swapped."""
     a, b = load_group(u, at, width), load_group(u, at + span, width)
     c, d = load_group(u, at + 2 * span, width), load_group(u, at + 3 * span, width)
     if forward:
@@ -122,9 +130,10 @@ def _radix_5(u: np.ndarray, at: int, span: int, w: Any, forward: int, width: Any
 
 @inline
 def _butterflies(butterfly: Any, constants: Any, start: int, stop: int, forward: int) -> None:
-    """In each block from `start` to `stop`, those that begin `low` to `high` groups into it.
+    """Do the butterflies of one pass, in the blocks of groups from `start` to `stop`.
 
-    Runs of neighbouring groups share their twiddles.
+    Within each block it does those whose first group is from `low` to `high`. A `run` of
+    neighbouring groups has the same twiddle factors, which are loaded once for all blocks.
     """
     u, twiddles, radix, run, low, high, _, width = constants
     span = run * len(twiddles)
@@ -142,6 +151,7 @@ def _butterflies(butterfly: Any, constants: Any, start: int, stop: int, forward:
 
 @operation
 def even_radix_pass(constants: Any, start: int, stop: int) -> None:
+    """Do a pass of radix 2 or 4. Each branch compiles to a loop of its own."""
     radix, forward = constants[0][2], constants[0][6]
     if radix == 2:
         _butterflies(_radix_2, constants[0], start, stop, forward)
@@ -153,6 +163,7 @@ def even_radix_pass(constants: Any, start: int, stop: int) -> None:
 
 @operation
 def odd_radix_pass(constants: Any, start: int, stop: int) -> None:
+    """Do a pass of radix 3 or 5."""
     radix, forward = constants[0][2], constants[0][6]
     if radix == 3:
         _butterflies(_radix_3, constants[0], start, stop, forward)
@@ -164,19 +175,21 @@ def odd_radix_pass(constants: Any, start: int, stop: int) -> None:
 
 @inline
 def _forward_in_lanes(a: Pair, b: Pair, size: int, twiddle: Pair) -> tuple[Pair, Pair]:
-    """Butterflies between lanes `size` apart."""
+    """Do the forward radix-2 butterflies between lanes that are `size` apart, in two groups."""
     a, b = transposed(a, b, size)
     return plus(a, b), times(minus(a, b), twiddle)
 
 
 @inline
 def _inverse_in_lanes(a: Pair, b: Pair, size: int, twiddle: Pair) -> tuple[Pair, Pair]:
+    """Undo `_forward_in_lanes`, but for a factor of 2."""
     a, b = _butterfly(a, times_conjugate(b, twiddle))
     return transposed(a, b, size)
 
 
 @inline
 def _multiplied(z: Pair, multiplier: np.ndarray | None, at: int, width: Any) -> Pair:
+    """Return z times its group of a full multiplier, if there is one."""
     if multiplier is None:  # decided when it is compiled
         return z
     return times(z, load_group(multiplier, at, width))
@@ -184,7 +197,7 @@ def _multiplied(z: Pair, multiplier: np.ndarray | None, at: int, width: Any) -> 
 
 @inline
 def _factored(z: Pair, factors: Any, line: int, place: int, width: Any) -> Pair:
-    """A multiplier that is one table along each line, times a number for the line."""
+    """Return z times a separable multiplier, if any: a number for its line, times a table."""
     if factors is None:
         return z
     return times(scaled(factors[0][line], z), load_group(factors[1], place, width))
@@ -197,7 +210,10 @@ def _next_pair(place: int, count: int) -> int:
 
 @operation
 def lanes_forward(constants: Any, start: int, stop: int) -> None:
-    """`twiddles` repeat after an even `count` of groups."""
+    """Finish a forward transform: twiddle, transform among the lanes, and apply any multiplier.
+
+    The `twiddles` repeat after an even `count` of groups.
+    """
     u, twiddles, count, stages, multiplier, factors, width = constants[0]
     line, place = divmod(start, count)
     for at in range(start, stop, 2):
@@ -223,6 +239,7 @@ def lanes_forward(constants: Any, start: int, stop: int) -> None:
 
 @operation
 def lanes_inverse(constants: Any, start: int, stop: int) -> None:
+    """Begin an inverse transform: transform among the lanes, and undo the twiddles."""
     u, twiddles, count, stages, width = constants[0]
     place = start % count
     for at in range(start, stop, 2):

@@ -1,16 +1,22 @@
-"""The Crank-Nicolson step by cyclic reduction, on several segments of the grid at a time.
+"""The Crank-Nicolson step along the last axis, by cyclic reduction and the Thomas algorithm.
 
-With a = i beta dt / (2 dx²), the dispersive step is u' = -(2/a) s - u, where
+With a = i beta dt / (2 dx²) and the second difference D, the step is u' = 2 (1 + aD)⁻¹ u - u. That
+is u' = -(2/a) s - u, where s solves the tridiagonal Toeplitz system
 
-    d s_m - s_{m-1} - s_{m+1} = u_m,   d = 2 - 1/a = rho + 1/rho.
+    d s_m - s_{m-1} - s_{m+1} = u_m,   d = 2 - 1/a = rho + 1/rho,   |rho| < 1.
 
-Eliminating every other point gives the same system with rho² for rho, and with the source
-u_{m-1} + d u_m + u_{m+1}. Doing so twice leaves a source w at every fourth point, a node. There,
-with R = rho⁴, the system factors into two first-order recurrences:
+One level of cyclic reduction eliminates every other point. It leaves the same system with rho² for
+rho, and with the source u_{m-1} + d u_m + u_{m+1}. Two levels leave a source w at every fourth
+point, a *node*. There, with R = rho⁴, the system factors into a forward and a backward sweep:
 
     f_n = w_n + R f_{n-1},   s_n = R (f_n + s_{n+1}).
 
-A block is a node and the next three rows. Each segment is padded with zeros to whole blocks.
+Back substitution then gives the three points between two nodes. The reduction shortens the chain of
+dependent multiplications in the sweeps.
+
+Layout: a line is cut into WIDTH segments, one in each lane, so row j holds the j-th point of every
+segment. All are swept at once, and segments.py joins them and applies the boundary conditions. A
+*block* is the row of a node and the next three. Segments are padded with zeros to whole blocks.
 """
 
 import math
@@ -44,6 +50,8 @@ _FEWEST_SLICES = 16  # in a segment of the first axis, so that its ends are a sm
 
 
 class _System(NamedTuple):
+    """The constants of the tridiagonal system of one line."""
+
     d: complex  # the diagonal
     d_even: complex  # the diagonal after one elimination
     d_even_inverse: complex
@@ -58,13 +66,14 @@ class _System(NamedTuple):
 
 @remembered
 def _system(size: int, beta_r: float, boundary: str) -> _System:
+    """Return the system for `size` unknowns, where `beta_r` is beta dt / dx²."""
     blocks = -(-size // (_BLOCK * WIDTH))
     in_use = aligned_zeros(_BLOCK * blocks, 2, WIDTH)
     in_use.reshape(-1)[segments.slots(size)] = 1
 
     rho: Any = segments.decay_factor(beta_r)
     # Every other constant follows from the rounded R, in extended precision. The step is then
-    # unitary for long waves whatever R's round-off, which would otherwise make the norm drift.
+    # unitary at small k whatever R's round-off, which would otherwise make the norm drift.
     R = np.clongdouble(complex(rho**_BLOCK))
     rho *= 1 + (R / rho**_BLOCK - 1) / _BLOCK
     d, d_even = rho + 1 / rho, rho**2 + 1 / rho**2
@@ -85,7 +94,10 @@ def _system(size: int, beta_r: float, boundary: str) -> _System:
 
 @inline
 def _eliminate(c: _System, u: np.ndarray, work: np.ndarray) -> tuple[Pair, Pair]:
-    """Store each block's f, begun from zero, and middle source. Return the waves that leave."""
+    """Reduce and sweep forward, and return the rightward and leftward carries of each segment.
+
+    For each block, `work` gets f, begun from zero, and the reduced source of its middle row.
+    """
     blocks = len(u) // _BLOCK
     f = leftward = last_odd = last_middle = zero()
     for n in range(blocks):
@@ -106,18 +118,21 @@ def _eliminate(c: _System, u: np.ndarray, work: np.ndarray) -> tuple[Pair, Pair]
 
 @inline
 def _finish_even(c: _System, u: np.ndarray, row: int, s: Pair) -> None:
+    """Write u' = -(2/a) s - u into a row whose s is known."""
     real, imag = negated(load_pair(u, row))
     store_pair(u, row, (fms(c.gain, s[1], real), fma(c.gain, s[0], imag)))
 
 
 @inline
 def _finish_odd(c: _System, u: np.ndarray, row: int, left: Pair, right: Pair) -> None:
+    """Write u' into a row, given s at its `left` and `right` neighbours."""
     old = load_pair(u, row)
     store_pair(u, row, scaled_plus(c.odd_gain, plus(plus(old, right), left), negated(old)))
 
 
 @inline
 def _dispersive(c: _System, u: np.ndarray, work: np.ndarray) -> None:
+    """Take one line through the step, in place, and clear its padding."""
     blocks = len(u) // _BLOCK
     f, leftward = _eliminate(c, u, work)
     from_left, from_right = segments.exchange(c.links, f, leftward)
@@ -139,13 +154,14 @@ def _dispersive(c: _System, u: np.ndarray, work: np.ndarray) -> None:
 
 @operation
 def _along_line(constants: Any, start: int, stop: int) -> None:
-    """The loop below would cost one line 3%, to set its constants aside."""
+    """Solve a single line. The loop of `_along_lines` would cost it 3%, to spill its constants."""
     c, u, work = constants[0]
     _dispersive(c, u[start:stop], work)
 
 
 @operation
 def _along_lines(constants: Any, start: int, stop: int) -> None:
+    """Solve each of the lines between two rows."""
     c, u, work = constants[0]
     rows = 2 * len(work)
     for first in range(start, stop, rows):
@@ -153,7 +169,11 @@ def _along_lines(constants: Any, start: int, stop: int) -> None:
 
 
 class CrankNicolson:
-    """Each line along the last axis is cut into segments. The lines follow one another."""
+    """The dispersive substeps of Crank-Nicolson, and the `state` in the layout that they need.
+
+    The lines along the last axis follow one another in row-major order. The other axes are solved
+    after it, one at a time, by transverse.py.
+    """
 
     def __init__(self, scheme: Scheme) -> None:
         self.scheme, self.grid = scheme, scheme.background.grid

@@ -1,4 +1,4 @@
-"""How the kernels are compiled and cached."""
+"""The three ways to compile a function: as an `inline` helper, a `kernel` or an `operation`."""
 
 import threading
 from collections.abc import Callable
@@ -25,7 +25,7 @@ _compiling = threading.Lock()
 
 
 def inline(function: Callable[..., Any]) -> Any:
-    """A helper that is merged into the kernel that calls it."""
+    """Compile a helper that is inlined into its callers, and cannot be called from Python."""
     return numba.njit(**_OPTIONS | _INLINED)(function)
 
 
@@ -56,12 +56,12 @@ def _c_function(function: Callable[..., Any], signature: Any) -> Any:
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """An entry point from Python."""
+    """Compile an entry point from Python, and keep its machine code on disk."""
     return _cached(numba.njit(**_OPTIONS)(function), function)
 
 
 def _unowned(builder: Any, kind: Any, value: Any) -> Any:
-    """The value with no array in it counted by reference, so that its bytes can outlive a call."""
+    """Return the value without its arrays' reference counts, so that its bytes can be stored."""
     if isinstance(kind, types.Array):
         return builder.insert_value(value, value.type.elements[0](None), 0)
     members: Any = kind if isinstance(kind, types.BaseTuple) else ()
@@ -83,6 +83,7 @@ def _store(_: Any, address: Any, value: Any) -> Any:
 
 @kernel
 def _box(address: int, constants: Any) -> None:
+    """Write a tuple to an address in numba's own layout, from where an operation reads it."""
     _store(address, constants)
 
 
@@ -121,9 +122,10 @@ def _structure(value: Any) -> Any:
 
 
 def operation(function: Callable[[Any, int, int], None]) -> Callable[[Any], Bound]:
-    """`function(constants, start, stop)` works on some rows of a field; `constants[0]` is a tuple.
+    """Compile `function(constants, start, stop)`, and return a function that binds it to a tuple.
 
-    It is compiled once, whichever schemes use it. The result binds it to such a tuple.
+    The compiled code gets a pointer to that tuple, and reads it as `constants[0]`. It is compiled
+    once for each type of tuple, whichever schemes use it.
     """
 
     @cache

@@ -1,4 +1,9 @@
-"""A numba type for a few doubles that LLVM keeps in SIMD registers."""
+"""A numba type for a SIMD vector of doubles, and its primitive operations.
+
+numba has no vector type of its own. Each `intrinsic` here emits LLVM instructions; its first
+argument is numba's, and callers omit it. A scalar argument is broadcast to all lanes, and +, - and
+* work on vectors.
+"""
 
 import operator
 import os
@@ -32,7 +37,7 @@ class _LanesModel(models.PrimitiveModel):
 
 
 def _like(*kinds: Any) -> _LanesType:
-    """The type of the vectors among these. Only the transform has narrower ones than WIDTH."""
+    """Return the vector type among these. Only the FFT has narrower ones than WIDTH."""
     return next((kind for kind in kinds if isinstance(kind, _LanesType)), _LanesType(WIDTH))
 
 
@@ -41,13 +46,14 @@ def _shuffle(builder: Any, a: Any, b: Any, order: Any) -> Any:
 
 
 def repeated(builder: Any, scalar: Any, width: int = WIDTH) -> Any:
+    """Emit a vector that has the scalar in every lane."""
     vector = ir.Constant(ir.VectorType(scalar.type, width), None)
     single = builder.insert_element(vector, scalar, _I32(0))
     return _shuffle(builder, single, single, [0] * width)
 
 
 def _vectors(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
-    """The arguments as vectors: a scalar is repeated in every lane."""
+    """Return the arguments as vectors, with any scalar broadcast."""
     like = _like(*signature.args)
     return [
         value
@@ -58,7 +64,7 @@ def _vectors(context: Any, builder: Any, signature: Any, values: Any) -> list[An
 
 
 def llvm_call(builder: Any, name: str, *values: Any) -> Any:
-    """One of LLVM's own functions of doubles, or of their vectors."""
+    """Emit a call of one of LLVM's own functions, on doubles or on vectors."""
     kind = values[0].type
     suffix = f"v{kind.count}f64" if isinstance(kind, ir.VectorType) else "f64"
     signature = ir.FunctionType(kind, [kind] * len(values))
@@ -92,18 +98,19 @@ _overload_arithmetic(operator.mul, "fmul")
 
 @intrinsic
 def splat(_: Any, a: Any) -> Any:
+    """Return a vector that has the number in every lane."""
     return _like(a)(a), _lanewise(lambda builder, x: x)
 
 
 @intrinsic
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """c + a b, fused where the processor can."""
+    """Return c + a b, fused where the processor can."""
     return _like(a, b, c)(a, b, c), _lanewise(lambda builder, *v: llvm_call(builder, "fmuladd", *v))
 
 
 @intrinsic
 def fms(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """c - a b."""
+    """Return c - a b, fused where the processor can."""
     return _like(a, b, c)(a, b, c), _lanewise(
         lambda builder, x, y, z: llvm_call(builder, "fmuladd", builder.fneg(x), y, z)
     )
@@ -111,11 +118,14 @@ def fms(_: Any, a: Any, b: Any, c: Any) -> Any:
 
 @intrinsic
 def rint(_: Any, a: Any) -> Any:
+    """Round each lane to the nearest whole number."""
     return _like(a)(a), _lanewise(lambda builder, x: llvm_call(builder, "rint", x))
 
 
 @intrinsic
 def all_below(_: Any, a: Any, bound: Any) -> Any:
+    """Return whether every lane is below the bound. NaN is not."""
+
     def emit(builder: Any, x: Any, y: Any) -> Any:
         bits = builder.bitcast(builder.fcmp_ordered("<", x, y), ir.IntType(WIDTH))
         return builder.icmp_signed("==", bits, ir.IntType(WIDTH)(-1))
@@ -125,7 +135,7 @@ def all_below(_: Any, a: Any, bound: Any) -> Any:
 
 @intrinsic
 def where(_: Any, flag: Any, a: Any, b: Any) -> Any:
-    """a in the lanes whose flag is not zero, b in the others."""
+    """Return a in the lanes whose flag is not zero, and b in the others."""
     return _like(flag, a, b)(flag, a, b), _lanewise(
         lambda builder, f, x, y: builder.select(
             builder.fcmp_ordered("!=", f, ir.Constant(f.type, None)), x, y
@@ -134,6 +144,8 @@ def where(_: Any, flag: Any, a: Any, b: Any) -> Any:
 
 
 def _shuffler(order: Any) -> Any:
+    """Return an intrinsic that picks lanes in this order from two vectors, laid end to end."""
+
     @intrinsic
     def shuffle(_: Any, a: Any, b: Any) -> Any:
         return _like(a, b)(a, b), _lanewise(lambda builder, x, y: _shuffle(builder, x, y, order))
@@ -148,7 +160,10 @@ zip_low, zip_high = _shuffler(_ZIPPED[:WIDTH]), _shuffler(_ZIPPED[WIDTH:])
 
 @intrinsic(prefer_literal=True)
 def transposed(_: Any, a: Any, b: Any, size: Any) -> Any:
-    """a and b, with each odd block of `size` lanes in a and the even one before it in b swapped."""
+    """Return a and b, with each odd block of `size` lanes in a swapped for an even one in b.
+
+    For `size` 1, (a0 a1 a2 a3) and (b0 b1 b2 b3) become (a0 b0 a2 b2) and (a1 b1 a3 b3).
+    """
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         bit, width = size.literal_value % a.width, a.width  # a larger size is never reached
@@ -163,12 +178,13 @@ def transposed(_: Any, a: Any, b: Any, size: Any) -> Any:
 
 @intrinsic
 def lane(_: Any, a: Any, index: Any) -> Any:
+    """Return one lane of a vector."""
     return types.float64(a, index), lambda _, builder, __, v: builder.extract_element(*v)
 
 
 @intrinsic(prefer_literal=True)
 def shift(_: Any, a: Any, by: Any, fill: Any) -> Any:
-    """Every lane moved up by a constant number of places, with `fill`'s last lanes behind them.
+    """Return the lanes moved up by a constant number of places, behind `fill`'s last lanes.
 
     A negative number moves them down, and brings in `fill`'s first lanes.
     """
@@ -191,13 +207,15 @@ def _address(kind: Any, context: Any, builder: Any, signature: Any, values: Any)
 
 @intrinsic
 def load_at(_: Any, array: Any, offset: Any, width: Any) -> Any:
-    """As many doubles of a contiguous array as the tuple `width` has entries, unchecked."""
+    """Load as many doubles as the tuple `width` has entries, at a flat and unchecked offset."""
     kind = _LanesType(width.count)
     return kind(array, types.intp, width), lambda *c: c[1].load(_address(kind, *c), align=8)
 
 
 @intrinsic
 def store_at(_: Any, array: Any, offset: Any, value: Any) -> Any:
+    """Store a vector in a contiguous array, at a flat and unchecked offset."""
+
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         builder.store(values[2], _address(value, context, builder, signature, values), align=8)
 

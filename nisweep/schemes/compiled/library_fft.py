@@ -1,4 +1,8 @@
-"""The Fourier transform for any number of points, by rocket-fft."""
+"""The FFT for sizes that mixed_radix.py cannot take, by rocket-fft.
+
+The library needs interleaved complex numbers. So each row is interleaved in place before a
+transform, and split into real and imaginary parts again after it.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -25,7 +29,10 @@ def _store_complex(rows: np.ndarray, row: int, z: Pair) -> None:
 
 @operation
 def _transform(constants: Any, start: int, stop: int) -> None:
-    """`u` and `rows` are two views of one buffer, which holds complex numbers meanwhile."""
+    """Do any of a forward transform, a multiplication and an inverse transform, in place.
+
+    `u` and `rows` are two views of one buffer.
+    """
     rows, u, axes, forward, inverse, multiplier, threads = constants[0]
     for row in range(start, stop):
         _store_complex(rows, row, load_pair(rows, row))
@@ -40,7 +47,7 @@ def _transform(constants: Any, start: int, stop: int) -> None:
 
 
 class LibraryFFT:
-    """It has the methods of `MixedRadixFFT`."""
+    """The transforms of a state's buffers, with the interface of `MixedRadixFFT`."""
 
     can_factor = can_fuse = False
 
@@ -48,6 +55,7 @@ class LibraryFFT:
         self.shape, self.threads = shape, state.threads
 
     def arranged(self, values: np.ndarray) -> np.ndarray:
+        """Return values on the modes as a flat array. The library keeps their natural order."""
         return np.broadcast_to(values, self.shape).flatten()
 
     def stages(

@@ -1,12 +1,19 @@
-"""nisweep's own Fourier transform, for sizes made of 2, 3 and 5.
+"""nisweep's own FFT: in-place mixed-radix Cooley-Tukey, for sizes made of 2, 3 and 5.
 
-A product of spectra does not care in which order they lie, so the modes are never sorted. Tables
-are laid out in their order instead.
+The forward transform decimates in frequency, and leaves the modes in digit-reversed order. The
+inverse decimates in time, and takes them in that order. A pointwise product does not care about the
+order, so the modes are never sorted. Multipliers are permuted once instead, by `arranged`.
 
-A field lies in row-major order, in groups of `width` neighbouring points, one in each lane. Passes
-of radix 5, 3, 4 or 2 decimate in frequency: each splits a block of groups into smaller blocks, axis
-by axis. What remains is a transform of length `width` among the lanes, which is done in registers.
-The inverse takes the same steps backward, and so ends with the points in order again.
+Layout: a field lies in row-major order, in *groups* of `width` neighbouring points, one in each
+lane. `width` is WIDTH, or the largest part of it that divides the last axis. Along that axis the
+transform is a four-step FFT of N = groups × width, without its transposition:
+
+- Passes of radix 5, 3, 4 or 2 transform over the groups, in all lanes at once. Each splits a
+  block of groups into smaller blocks. The earlier axes need only such passes.
+- Every point is multiplied by a twiddle factor.
+- A transform of length `width` among the lanes of each group is done in registers.
+
+This file plans the passes and their order. Their arithmetic is in butterflies.py.
 """
 
 import math
@@ -33,7 +40,7 @@ _NARROWEST = 2  # lanes; `make bench` shows that the library is no faster down t
 
 
 class _Pass(NamedTuple):
-    """Blocks of `size` groups become `radix` smaller ones."""
+    """One pass, which splits each block of `size` groups into `radix` smaller ones."""
 
     radix: int
     run: int  # neighbouring groups that have the same twiddle factors: the axis's stride
@@ -42,7 +49,10 @@ class _Pass(NamedTuple):
 
 
 def _radices(size: int) -> list[int]:
-    """Odd ones first, so that blocks hold whole pairs of groups for as long as they can."""
+    """Return the radices of the passes over an axis.
+
+    Odd ones come first, so that blocks hold whole pairs of groups for as long as they can.
+    """
     found = []
     for radix in (5, 3, 4, 2):
         while size % radix == 0:
@@ -52,23 +62,24 @@ def _radices(size: int) -> list[int]:
 
 
 def applies(shape: tuple[int, ...]) -> bool:
+    """Return whether this FFT can transform a grid of the given shape."""
     return all(math.prod(_radices(N)) == N for N in shape) and shape[-1] % _NARROWEST == 0
 
 
 def _roots(exponents: np.ndarray, size: int) -> np.ndarray:
-    """exp(-2 pi i exponents / size), rounded once."""
+    """Return exp(-2 pi i exponents / size), computed in extended precision and rounded once."""
     return np.exp(-8j * np.arctan(np.longdouble(1)) * exponents / size).astype(complex)
 
 
 def _order(size: int) -> np.ndarray:
-    """Return the Fourier mode that each place holds after the passes."""
+    """Return the digit reversal: the Fourier mode that each place holds after the passes."""
     outputs = ([0, 2, 1, 3] if r == 4 else range(r) for r in reversed(_radices(size)))
     return reduce(lambda rest, o: np.add.outer(o, len(o) * rest).ravel(), outputs, np.zeros(1, int))
 
 
 @remembered
 def _plan(shape: tuple[int, ...]) -> tuple[list[_Pass], np.ndarray, np.ndarray]:
-    """Return the passes, and the twiddles before and among the lanes."""
+    """Return the passes, and the twiddle factors before and within the transform of the lanes."""
     width = math.gcd(shape[-1], WIDTH)
     sizes, passes, lane = (*shape[:-1], shape[-1] // width), [], np.arange(width)
     for dim, size in enumerate(sizes):
@@ -83,6 +94,8 @@ def _plan(shape: tuple[int, ...]) -> tuple[list[_Pass], np.ndarray, np.ndarray]:
 
 
 class MixedRadixFFT:
+    """The plan of the forward and inverse transforms of a state's buffers."""
+
     def __init__(self, state: State, shape: tuple[int, ...]) -> None:
         self.state, self.shape = state, shape
         self.width = math.gcd(shape[-1], WIDTH)
@@ -103,6 +116,7 @@ class MixedRadixFFT:
 
     @property
     def can_factor(self) -> bool:
+        """Whether `factored` applies, which needs an even number of groups in a line."""
         return self.shape[-1] // self.width % 2 == 0
 
     @property
@@ -111,11 +125,15 @@ class MixedRadixFFT:
         return self.width == WIDTH
 
     def factored(self, across: np.ndarray, along: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the tables of a multiplier that is values on the last axis times the others'."""
+        """Return two small tables that take the place of a separable multiplier's full one.
+
+        It is the product of `along`, on the last axis, and `across`, on the others.
+        """
         lines = across[np.ix_(*map(_order, self.shape[:-1]))].ravel()
         return lines, in_rows(MixedRadixFFT(self.state, self.shape[-1:]).arranged(along))
 
     def _pass(self, rows: np.ndarray, one: _Pass, forward: bool, part: range | None) -> Bound:
+        """Return one pass over a buffer: the butterflies in `part` of each block, or all."""
         part = part or range(one.size // one.radix)
         twiddles = one.twiddles if forward else one.twiddles.conj()
         limits = part.start, part.stop, int(forward), (0,) * self.width

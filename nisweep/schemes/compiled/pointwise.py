@@ -1,8 +1,8 @@
-"""Machine code for a traced expression, which works on whole rows of its fields and tables.
+"""Compiles a traced expression to one SIMD loop over the rows of its fields and tables.
 
-An expression is flattened into a tape, on which equal parts appear once. One loop over the rows
-runs the tape on vectors of WIDTH points. What is the same in every row is computed before it. A
-field has two vectors in a row, its real and its imaginary part, and a table has one.
+The expression is flattened into a *tape*, a list of instructions in which common subexpressions
+appear once. The loop runs the tape on vectors of WIDTH points, and loop invariants are hoisted out
+of it. A field has two vectors in a row, its real and its imaginary part, and a table has one.
 """
 
 from collections.abc import Callable, Sequence
@@ -78,18 +78,20 @@ def pointwise(
 
 
 class _Emitter:
-    """Values are vectors, or single numbers where they depend on no field or table."""
+    """Emits the LLVM instructions of a tape. A value that is the same at all points is a scalar."""
 
     def __init__(self, builder: Any) -> None:
         self.builder = builder
 
     def broadcast(self, values: Any, vector: bool = False) -> list[Any]:
+        """Return the values as vectors if any of them is one, or if `vector` is set."""
         values = [_DOUBLE(v) if isinstance(v, float) else v for v in values]
         if vector or any(v.type == _VECTOR for v in values):
             return [v if v.type == _VECTOR else repeated(self.builder, v) for v in values]
         return values
 
     def apply(self, name: str, *operands: Any) -> Any:
+        """Emit the ufunc of this name, and return its result."""
         if name in ("cosine", "sine"):
             return operands[0][1] if name == "sine" else operands[0][0]
         builder, values = self.builder, self.broadcast(operands)
@@ -106,6 +108,7 @@ class _Emitter:
         return self._library(name.replace("arc", "a").replace("power", "pow"), values)
 
     def _library(self, name: str, values: list[Any]) -> Any:
+        """Emit a call of the C library's function, lane by lane."""
         builder, kind = self.builder, ir.FunctionType(_DOUBLE, [_DOUBLE] * len(values))
         function = cgutils.get_or_insert_function(builder.module, kind, name)
         if (result := values[0]).type == _DOUBLE:
@@ -116,6 +119,7 @@ class _Emitter:
         return result
 
     def _series(self, angle: Any, terms: int) -> tuple[Any, Any]:
+        """Return the cosine and the sine, from so many terms of their Taylor series."""
         square, sums = self.apply("multiply", angle, angle), []
         for total, *rest in (COS[-terms:], SIN[-terms:]):
             for coefficient in rest:
@@ -124,7 +128,7 @@ class _Emitter:
         return sums[0], self.apply("multiply", sums[1], angle)
 
     def _large_cis(self, angle: Any) -> tuple[Any, Any]:
-        """Drop whole cycles, take a quarter of the rest, and square twice."""
+        """Reduce the angle modulo 2 pi, take a quarter of it, and square the result twice."""
         apply = self.apply
         cycles = apply("multiply", angle, 0.5 / pi)
         rest = apply("multiply", apply("subtract", cycles, apply("rint", cycles)), pi / 2)

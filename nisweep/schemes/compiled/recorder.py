@@ -79,9 +79,10 @@ def _content(values: np.ndarray) -> tuple[Any, ...]:
 
 
 class Recorder:
-    """The formulas' `Operations` and their grid. Only a transform needs `fourier`.
+    """Records the formulas of a scheme, to which it is both the `Operations` and the grid.
 
-    `field_buffers` hold the fields of the components.
+    `field_buffers` hold the fields of the components. `fourier` is needed only if a formula has a
+    transform.
     """
 
     def __init__(self, scheme: Scheme, state: State, fourier: Any) -> None:
@@ -111,7 +112,7 @@ class Recorder:
         )
 
     def write_modes(self, values: Mapping[Buffer, Any]) -> None:
-        """Record one loop over the Fourier modes, likewise."""
+        """Record one loop over the Fourier modes, which also reads before it writes."""
         self._entries.append(_Entry(_MODES, list(values), list(map(Traced.of, values.values()))))
 
     def write_inverses(
@@ -128,23 +129,28 @@ class Recorder:
         self._entries.append(_Entry(_CUT))
 
     def exp_i(self, angle: Any) -> Any:
+        """Return a stand-in for exp(i angle)."""
         return np.exp(1j * angle)
 
     def stored(self, *modes: Any) -> Sequence[Traced]:
+        """Record that functions of the wavenumber are written to buffers, and return those."""
         buffers = [Buffer() for _ in modes]
         self.write_modes(dict(zip(buffers, modes, strict=True)))
         return [buffer.value() for buffer in buffers]
 
     def transform(self, u: Any) -> Traced:
+        """Record an unscaled forward transform, and return a stand-in for the modes."""
         self.write_points({(buffer := Buffer()): u})
         self._entries.append(_Entry(_FORWARD, [buffer]))
         return buffer.value()
 
     def inverse(self, modes: Any) -> Traced:
+        """Record the inverse of `transform`, and return a stand-in for the field."""
         self.write_inverses({(buffer := Buffer()): modes})
         return buffer.value()
 
     def multiply_modes(self, multiplier: Any, u: Any) -> Traced:
+        """Record F⁻¹[multiplier F[u]]. A constant multiplier is applied within the FFT."""
         if isinstance(multiplier, Traced):
             return self.inverse(multiplier * self.transform(u))
         self.write_points({(buffer := Buffer()): u})
@@ -160,11 +166,13 @@ class Recorder:
         return self.programs()[0]
 
     def _table(self, kind: str, values: np.ndarray, make: Callable[[], np.ndarray]) -> np.ndarray:
+        """Return make(), or the table that was made before for equal values of this kind."""
         if (key := (kind, *_content(values))) not in self._tables:
             self._tables[key] = make()
         return self._tables[key]
 
     def _on_points(self, values: np.ndarray) -> np.ndarray:
+        """Return real values on the grid as a table in the state's layout."""
         rows, padding = len(self.state.rows), 0.0 if values is _INSIDE else None
         return self._table(
             f"points {padding}",
@@ -173,6 +181,8 @@ class Recorder:
         )
 
     def _on_modes(self, values: np.ndarray) -> np.ndarray:
+        """Return real values on the Fourier modes as a table in the FFT's order."""
+
         def make() -> np.ndarray:
             table = aligned_zeros(len(self.state.rows), WIDTH)
             flat = self.fourier.transform.arranged(values)

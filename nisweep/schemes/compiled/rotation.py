@@ -1,4 +1,12 @@
-"""The cubic local step: exact to round-off at any angle, and cheaper at small ones."""
+"""The local step of the cubic equation, u exp(i gamma tau |u|²), to round-off at any angle.
+
+It is a rotation in the complex plane, and the largest angle in each vector chooses how it is done:
+
+- Below `_TINY`, the sine is the angle, and the rotation is three shears (Paeth's method).
+- Below `SMALL`, the shears take four-term polynomials, from Chebyshev economisation.
+- Beyond, it is a product with Taylor series for the cosine and the sine. Above `MEDIUM`, the
+  angle is first reduced.
+"""
 
 from math import factorial, pi
 from typing import Any, NamedTuple
@@ -16,11 +24,12 @@ _TINY, SMALL, MEDIUM = 1e-5, 0.11, 0.8
 
 
 def _taylor(highest: int) -> tuple[float, ...]:
+    """Return the Taylor coefficients of the cosine (even) or sine (odd), from this power down."""
     return tuple((-1) ** (n // 2) / factorial(n) for n in range(highest, -1, -2))
 
 
 def _economised(odd_series: tuple[float, ...]) -> tuple[float, ...]:
-    """Four terms that match a longer series, highest power first, at every angle up to `SMALL`."""
+    """Return four terms that match a longer odd series up to `SMALL`, highest power first."""
     series = Polynomial([value for term in reversed(odd_series) for value in (0, term)])
     short = series.convert(domain=[-SMALL, SMALL], kind=Chebyshev).truncate(8)
     return tuple(map(float, short.convert(kind=Polynomial).coef[7::-2]))
@@ -33,6 +42,7 @@ _SHORT_HALF_TAN = _economised((691 / 159667200, 31 / 725760, 17 / 40320, 1 / 240
 
 @inline
 def _horner(coefficients: tuple[float, ...], z: Lanes) -> Lanes:
+    """Return a polynomial's value at z. Its highest coefficient comes first."""
     total = splat(coefficients[0])
     for index in range(1, len(coefficients)):
         total = fma(total, z, coefficients[index])
@@ -41,7 +51,7 @@ def _horner(coefficients: tuple[float, ...], z: Lanes) -> Lanes:
 
 @inline
 def _cis(angle: Lanes) -> Pair:
-    """exp(i angle)."""
+    """Return exp(i angle)."""
     z = angle * angle
     large = not all_below(z, MEDIUM**2)
     if large:  # reduce modulo 2 pi, take a quarter of the angle, and square the result twice
@@ -57,14 +67,14 @@ def _cis(angle: Lanes) -> Pair:
 
 @inline
 def _sheared(u: Pair, half_tan: Lanes, sin: Lanes) -> Pair:
-    """A rotation as three shears, which is one multiplication fewer."""
+    """Return u rotated by three shears, which takes one multiplication fewer than a product."""
     x = fms(half_tan, u[1], u[0])
     y = fma(sin, x, u[1])
     return fms(half_tan, y, x), y
 
 
 class _Cubic(NamedTuple):
-    """The rotation by gamma tau |u|². Its bounds and series are in |u|², not the angle."""
+    """The constants of the rotation. Its bounds and series are in |u|², and not in the angle."""
 
     gamma_tau: float
     tiny: float
@@ -85,7 +95,7 @@ def _series(gamma_tau: float) -> _Cubic:
 
 @inline
 def _by_intensity(u: Pair, c: _Cubic) -> Pair:
-    """u exp(i gamma tau |u|²)."""
+    """Return u exp(i gamma tau |u|²)."""
     intensity = fma(u[0], u[0], u[1] * u[1])
     if all_below(intensity, c.tiny):
         half = intensity * (c.gamma_tau / 2)
@@ -98,6 +108,7 @@ def _by_intensity(u: Pair, c: _Cubic) -> Pair:
 
 @inline
 def _by_factor(u: np.ndarray, factor: np.ndarray | None, row: int) -> Pair:
+    """Return a row of u, times that of the factor if there is one."""
     if factor is None:  # decided when it is compiled
         return load_pair(u, row)
     return times(load_pair(u, row), load_pair(factor, row))
@@ -105,7 +116,11 @@ def _by_factor(u: np.ndarray, factor: np.ndarray | None, row: int) -> Pair:
 
 @operation
 def _rotate(constants: Any, start: int, stop: int) -> None:
-    """Two rows at a time, regrouped so that a central pulse's tails get the cheapest rotation."""
+    """Take some rows through the local step, two at a time.
+
+    In the layout of Crank-Nicolson, half of the lanes hold the middle of the grid. The two rows are
+    regrouped by those halves, so that the tails of a central pulse get the cheapest rotation.
+    """
     u, factor, rotation = constants[0]
     for row in range(start, stop, 2):
         centre, tails = halves(_by_factor(u, factor, row), _by_factor(u, factor, row + 1))

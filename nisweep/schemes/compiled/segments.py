@@ -1,7 +1,12 @@
-"""The grid cut into segments, one for each SIMD lane, and the waves that pass between them.
+"""Joins the segments of a tridiagonal solve, one of which lies in each SIMD lane.
 
-A source makes a field that falls by the factor rho from one point to the next. So a segment sends
-the others only two amplitudes, one from each end, and receives two.
+This is a partitioned solve, as in the SPIKE algorithm. The Green's function of the system in
+crank_nicolson.py is proportional to rho^|m|. So all that the rest of the line sees of a segment's
+sources is two numbers, a rightward and a leftward *carry*, which shrink by rho at every point.
+
+Each segment is first swept as if no carry entered it. The true carries then obey a first-order
+recurrence from segment to segment, which a parallel prefix scan solves in log₂(WIDTH) steps. The
+boundary conditions enter only there: they wrap or reflect the carries that leave the line.
 """
 
 from typing import NamedTuple
@@ -29,13 +34,16 @@ _LEAST_A = 1e-21
 
 
 def decay_factor(beta_r: float) -> np.clongdouble:
-    """rho, for beta dt / dx²."""
+    """Return rho in extended precision, where `beta_r` is beta dt / dx²."""
     a = np.clongdouble(1j * np.copysign(max(abs(beta_r) / 2, _LEAST_A), beta_r))
     return np.clongdouble(-2 * a / (1 - 2 * a + np.sqrt(1 - 4 * a)))
 
 
 def boundary_closure(rho: np.clongdouble, whole: np.clongdouble, boundary: str) -> np.ndarray:
-    """From the waves that leave a line's two ends to those that enter; `whole` is rho^size."""
+    """Return the 2×2 matrix from the carries that leave a line to those that enter it.
+
+    The rightward carry comes first. `whole` is rho to the power of the line's number of points.
+    """
     if boundary == "periodic":
         return np.array(np.eye(2) / (1 - whole), complex)
     reflection = -rho if boundary == "dirichlet" else 1
@@ -47,12 +55,12 @@ def boundary_closure(rho: np.clongdouble, whole: np.clongdouble, boundary: str) 
 
 
 def lengths(size: int) -> np.ndarray:
-    """By segment: its number of points."""
+    """Return the number of points in each segment of a line of `size` points."""
     return size // WIDTH + (np.arange(WIDTH) < size % WIDTH)
 
 
 def slots(size: int) -> np.ndarray:
-    """By point: where its real part lies in an array of shape (rows, 2, WIDTH)."""
+    """Return the flat index of each point's real part in an array of shape (rows, 2, WIDTH)."""
     counts = lengths(size)
     segment = np.repeat(np.arange(WIDTH), counts)
     row = np.arange(size) - (np.cumsum(counts) - counts)[segment]
@@ -60,12 +68,15 @@ def slots(size: int) -> np.ndarray:
 
 
 class Links(NamedTuple):
+    """The constants of the scan over the segments."""
+
     decay: np.ndarray  # rho^(length of 1, 2, 4, 8 or all segments ending, or starting, at each)
     stretch: np.ndarray  # rho^-(empty rows of each segment)
     closure: np.ndarray  # see `boundary_closure`
 
 
 def links(rho: np.clongdouble, size: int, rows: int, boundary: str) -> Links:
+    """Return the scan's constants for a line of `size` points, which is padded to `rows` rows."""
     counts = lengths(size)
     across = rho**counts
     products = [
@@ -82,6 +93,10 @@ def links(rho: np.clongdouble, size: int, rows: int, boundary: str) -> Links:
 
 @inline
 def _scan_step(links: Links, stage: int, up: int, down: int, f: Pair, b: Pair) -> tuple[Pair, Pair]:
+    """Add to the rightward carries f, and the leftward ones b, those from `up` segments away.
+
+    `down` is -`up`. Both must be literals, as they choose a shuffle.
+    """
     return (
         times_plus(load_pair(links.decay, 2 * stage), shifted(f, up, 0j), f),
         times_plus(load_pair(links.decay, 2 * stage + 1), shifted(b, down, 0j), b),
@@ -90,10 +105,10 @@ def _scan_step(links: Links, stage: int, up: int, down: int, f: Pair, b: Pair) -
 
 @inline
 def exchange(links: Links, rightward: Pair, leftward: Pair) -> tuple[Pair, Pair]:
-    """From the waves that leave each segment to those that enter it, going the same way.
+    """Return the rightward and leftward carries that enter each segment, from those that leave.
 
-    A segment's left end is its first row, and its right end the row after the array's last.
-    Waves are carried across 1, 2, 4 and 8 segments in turn, which reaches all the others.
+    A segment's left end is its first row, and its right end the row after the array's last. The
+    scan passes the carries across 1, 2, 4 and then 8 segments, which reaches all the others.
     """
     stretch = load_pair(links.stretch, 0)
     f, b = times(stretch, rolled(rightward, _FIRST)), rolled(leftward, _FIRST)

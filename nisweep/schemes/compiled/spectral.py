@@ -1,6 +1,7 @@
-"""A field's Fourier modes: for the spectral and unfactored steps, and for filters.
+"""Operations on a field's Fourier modes: the spectral and unfactored steps, and filters.
 
-Walls become an odd or even continuation of the field over twice the domain.
+The points lie in row-major order, WIDTH neighbours to a row. Between walls, the field is continued
+oddly or evenly over twice the domain, so that an FFT does the sine or cosine transform.
 """
 
 from collections.abc import Sequence
@@ -18,7 +19,10 @@ from nisweep.schemes.compiled.state import Call, Stage, State, slot_type, thread
 
 @operation
 def _mirror(constants: Any, start: int, stop: int) -> None:
-    """Rebuilt at every step: round-off of the other parity could otherwise grow unseen."""
+    """Copy points to their mirror images beyond the walls, with a sign.
+
+    This is done at every step, since round-off of the other parity could otherwise grow unseen.
+    """
     flat, images, sources, signs = constants[0]
     for n in range(start, stop):
         flat[images[n]] = signs[n] * flat[sources[n]]
@@ -26,7 +30,7 @@ def _mirror(constants: Any, start: int, stop: int) -> None:
 
 
 class Fourier:
-    """The transforms of fields in which the points of the unfolded grid lie in order."""
+    """A `state` on the unfolded grid, with the FFT that suits its shape as `transform`."""
 
     def __init__(self, grid: Grid, components: int = 1) -> None:
         shape, self.size = grid.unfolded.shape, grid.unfolded.size
@@ -52,6 +56,7 @@ class Fourier:
             self.transform = LibraryFFT(self.state, shape)
 
     def mirror(self, rows: np.ndarray) -> list[Stage]:
+        """Return the stages that renew a field's mirror images. A periodic grid has none."""
         if not self.images:
             return []
         bound = _mirror((rows.reshape(-1), *self.images))

@@ -1,4 +1,12 @@
-"""A field as the kernels hold it, and the calls that work on it."""
+"""The layout of the fields in memory, and the division of the work on them among threads.
+
+A field is an array of doubles of shape (rows, 2, WIDTH): each row holds the real parts of WIDTH
+points, and then their imaginary parts. Complex arithmetic therefore needs no shuffles.
+
+The dispersive solver decides which point lies where. The FFT puts neighbours into one row, and
+Crank-Nicolson into the same lane of consecutive rows. Local steps are pointwise, and work on
+either.
+"""
 
 from collections.abc import Callable
 from itertools import groupby, pairwise
@@ -17,7 +25,7 @@ _CHUNK = 2**18  # points that numpy moves at once, so that no large index array 
 
 
 class Call(NamedTuple):
-    """An operation on some rows."""
+    """An operation on the range from `start` to `stop`, which is usually one of rows."""
 
     bound: Bound
     start: int
@@ -25,9 +33,10 @@ class Call(NamedTuple):
 
 
 class Stream(NamedTuple):
-    """Work that can be cut into any lines of the field, or only into `whole` segments.
+    """A stage that can be cut at any line of the field, or only into `whole` segments.
 
-    `calls(first, last, thread)` does the rows from `first` to `last`.
+    Consecutive streams are fused: all of them work on one piece of the field while it is in the
+    cache. `calls(first, last, thread)` gives the calls for the rows from `first` to `last`.
     """
 
     calls: Callable[[int, int, int], list[Call]]
@@ -39,11 +48,12 @@ Stage = Stream | list[list[Call]]
 
 
 def streaming(bound: Bound, whole: bool = False) -> Stream:
+    """Return the stream that applies one operation to all rows."""
     return Stream(lambda first, last, _: [Call(bound, first, last)], whole)
 
 
 def thread_ranges(count: int, threads: int, unit: int = 1) -> list[range]:
-    """Return `count` things cut into nearly equal ranges of whole units, at most one a thread."""
+    """Return `count` items as nearly equal ranges of whole units, at most one for each thread."""
     units = -(-count // unit)
     ends = sorted({min(count, unit * (units * n // threads)) for n in range(threads + 1)})
     return [range(first, last) for first, last in pairwise(ends)]
@@ -54,11 +64,14 @@ def _pieces(rows: range, size: int) -> list[range]:
 
 
 class State:
-    """The `fields` of the components, each in rows of WIDTH real and WIDTH imaginary parts.
+    """The `fields` of all components, in the layout of the kernels.
 
-    `slots` is where each point's real part lies in its component's rows; `rows` are the first's.
-    A last, spare row stands for the points on a Dirichlet wall. Local steps cover the `active`
-    rows, which come in lines of `line_rows`, and those in segments of `segment_rows`.
+    `slots` gives the flat index of each grid point's real part within its component, and its
+    imaginary part is WIDTH further on. `rows` is the first component. A last, spare row stands for
+    the points on a Dirichlet wall.
+
+    Local steps cover the `active` rows. These are cut only between lines of `line_rows` rows, and
+    threads get whole segments of `segment_rows`.
     """
 
     def __init__(
@@ -82,12 +95,16 @@ class State:
         self.slots = np.pad(slots, walls, constant_values=2 * WIDTH * rows).ravel()
 
     def buffer(self) -> np.ndarray:
+        """Return a new array of zeros with the layout of one field."""
         return aligned_zeros(*self.rows.shape)
 
     def fill(
         self, table: np.ndarray, values: np.ndarray, padding: float | None = None
     ) -> np.ndarray:
-        """Lay real values on the grid out in rows. Padding repeats one, and so stays finite."""
+        """Write real values on the grid into a table of shape (rows, WIDTH), and return it.
+
+        By default the padding repeats one of the values, so that formulas stay finite there.
+        """
         values = np.broadcast_to(values, self.shape)
         table[:] = values.flat[-1] if padding is None else padding
         for first in range(0, values.size, _CHUNK):
@@ -112,7 +129,7 @@ class State:
         ]
 
     def calls_by_thread(self, stages: list[Stage], barrier: list[Call]) -> list[list[Call]]:
-        """Return the calls of each thread, with a barrier before each stage."""
+        """Return the calls of each thread, with a barrier before each stage or run of streams."""
         phases: list[list[list[Call]]] = []
         for streams, found in groupby(stages, lambda stage: isinstance(stage, Stream)):
             run: Any = list(found)
@@ -124,4 +141,5 @@ class State:
 
 
 def slot_type(rows: int) -> type:
+    """Return the smallest integer type that can index a field of so many rows."""
     return np.int32 if 2 * WIDTH * (rows + 1) < 2**31 else np.int64

@@ -1,8 +1,11 @@
-"""Tables of calls, and the kernels that run them.
+"""Runs the programs of a step: the compiled engine's time loop.
 
-A program is a table with one row for each call: the addresses of an operation and of its constants,
-and the range of the field on which it works. Each thread has its own tables. So a new scheme only
-needs new tables, and these kernels are compiled once.
+For each thread, a program is a table with a line for each call: the addresses of an operation and
+of its constants, and its range. The kernels here only walk such tables. So a new scheme needs new
+tables, but no new compilation of the time loop.
+
+A kernel's argument `machine` is one of `Machine.parts`: a thread's tables, the flat fields, and the
+slots of the grid's points. The kernels release Python's lock.
 """
 
 import math
@@ -20,13 +23,14 @@ Stages = list[Stage]
 
 @inline
 def run_program(program: np.ndarray) -> None:
-    """Make the calls of a table, whose rows hold a function, its constants and a range."""
+    """Make the calls of a table, whose lines hold a function, its constants and a range."""
     for n in range(len(program)):
         call(program[n, 0], program[n, 1], program[n, 2], program[n, 3])
 
 
 @inline
 def _steps(programs: Any, count: int) -> None:
+    """Take `count` steps, with the programs for a first step, a later one, and the closing."""
     first, later, closing = programs
     for step in range(count):
         run_program(later if step else first)
@@ -66,7 +70,11 @@ def _advance(machine: Any, strides: np.ndarray, fields: np.ndarray, first: int, 
 
 @kernel
 def follow(run: Any, perturbed: Any, short: Any, size: float, pieces: np.ndarray) -> float:
-    """The loop of `PerturbedPair.follow`. `short` holds the difference, and filters it."""
+    """Take a `PerturbedPair` through pieces of so many steps, and return its difference's gain.
+
+    The first three arguments are machines. `short` holds the difference, and its step is the
+    high-pass filter. Before each piece, the difference is rescaled to the norm `size`.
+    """
     mode = swap_denormal_mode(FLUSH_DENORMALS)
     u, v, difference, slots, own_slots = run[1][0], perturbed[1][0], short[1][0], run[2], short[2]
     gain = 1.0
@@ -90,7 +98,7 @@ def follow(run: Any, perturbed: Any, short: Any, size: float, pieces: np.ndarray
 
 
 class Machine:
-    """Programs that work on a state. Each of `parts` has one thread's tables, and the fields."""
+    """Some programs on one state, as tables of calls for each thread."""
 
     def __init__(self, state: State, programs: list[Stages]) -> None:
         self.state, wait = state, barrier(state.threads)
@@ -118,7 +126,11 @@ class Machine:
 
 
 class CompiledStepper:
-    """A stride is the `opening`, the `step` with `between` between any two, and the `closing`."""
+    """A `Stepper` with equal steps.
+
+    A stride of n steps is opening, step, between, step, ..., step, closing. That lets a splitting
+    merge the last substep of one step with the first of the next.
+    """
 
     def __init__(
         self, state: State, opening: Stages, step: Stages, between: Stages, closing: Stages
@@ -147,4 +159,5 @@ class CompiledStepper:
 
 
 def _table(calls: list[Call]) -> np.ndarray:
+    """Return calls as the lines of a program's table."""
     return np.array([(*c.bound[:2], c.start, c.stop) for c in calls], np.intp).reshape(-1, 4)

@@ -1,4 +1,4 @@
-"""Threads that run their own tables of calls, and meet between stages."""
+"""Starts the threads of a step, and makes them wait for one another between its stages."""
 
 import ctypes
 import sys
@@ -27,7 +27,7 @@ if sys.platform == "win32":
 
 @intrinsic
 def _atomic_add(_: Any, counter: Any, more: Any) -> Any:
-    """The counter after adding to it atomically."""
+    """Add to a counter atomically, and return its new value."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = context.make_array(counter)(context, builder, values[0]).data
@@ -47,7 +47,10 @@ def _yield_thread(_: Any) -> Any:
 
 @operation
 def _wait_at_barrier(constants: Any, threads: int, _: int) -> None:
-    """Sleeping would cost as much as a small stage, so a thread that is early only gives way."""
+    """Wait until all threads have arrived, which makes the counter a multiple of their number.
+
+    Sleeping would cost as much as a small stage, so a thread that is early spins and yields.
+    """
     (counter,) = constants[0]
     everyone = -(-_atomic_add(counter, 1) // threads) * threads
     while _atomic_add(counter, 0) < everyone:
@@ -55,11 +58,12 @@ def _wait_at_barrier(constants: Any, threads: int, _: int) -> None:
 
 
 def barrier(threads: int) -> list[Call]:
+    """Return the calls that make this many threads wait for one another. One thread needs none."""
     return [Call(_wait_at_barrier((np.zeros(1, np.int64),)), threads, 0)] if threads > 1 else []
 
 
 def run_in_threads(work: Callable[[int], None], threads: int) -> None:
-    """work(0), work(1), ... at once. All start or none does, whenever Ctrl-C comes."""
+    """Run work(0), work(1), ... concurrently. All start or none does, whenever Ctrl-C comes."""
     if threads == 1:
         return work(0)
     gate = threading.Barrier(threads)

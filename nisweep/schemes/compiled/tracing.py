@@ -1,7 +1,8 @@
-"""Stand-ins for arrays, which record the ufuncs that are applied to them.
+"""Stand-ins for arrays, which record the ufuncs that are applied to them as an expression graph.
 
-A user's formula is interpreted from its checked syntax tree as always, on a stand-in for the field
-or the time. So no text of theirs reaches a compiler, and numpy evaluates all that is free of both.
+Complex arithmetic is broken down into real arithmetic here, and pointwise.py compiles the graph. A
+user's formula is interpreted from its checked syntax tree as always, on a stand-in for the field or
+the time. So no text of theirs reaches a compiler, and numpy evaluates all that is free of both.
 """
 
 from collections.abc import Callable
@@ -24,7 +25,7 @@ def _is(value: Any, number: float) -> bool:
 
 
 def _apply(name: str, *operands: Any) -> Any:
-    """On real values. Sums and products with 0 or 1, which complex ones are full of, drop out."""
+    """Return a ufunc of real values. Constants are folded, and x + 0, 1 x and 0 x simplified."""
     a, b = operands[0], operands[-1]
     if name == "multiply" and (_is(a, 0) or _is(b, 0)):
         return 0.0
@@ -41,13 +42,14 @@ def _apply(name: str, *operands: Any) -> Any:
 
 
 class Traced(np.lib.mixins.NDArrayOperatorsMixin):
-    """A complex value. Its two `parts` are nodes, numbers or arrays."""
+    """A stand-in for a complex array. Its two `parts` are nodes, numbers or real arrays."""
 
     def __init__(self, real: Any, imag: Any = 0.0) -> None:
         self.parts = real, imag
 
     @classmethod
     def of(cls, value: Any) -> "Traced":
+        """Return a number, an array or a stand-in as a stand-in."""
         if isinstance(value, Traced):
             return value
         return cls(*(part if np.any(part) else 0.0 for part in (np.real(value), np.imag(value))))

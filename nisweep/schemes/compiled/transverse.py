@@ -1,9 +1,18 @@
-"""The Crank-Nicolson step along any axis but the last, for all the later axes at once.
+"""The Crank-Nicolson step along any axis but the last, for all of its lines at once.
 
-In the terms of crank_nicolson.py, f_m = u_m + rho f_{m-1} and s_m = rho (f_m + s_{m+1}), where m
-counts slices across the axis. f takes the place of u, which the way back recovers. The slices come
-in segments, which pass one another only the waves at their ends. So a segment is finished, and
-begun for the next step, while it is in the cache, and threads can share the segments.
+In the notation of crank_nicolson.py, the tridiagonal system factors into the two sweeps of the
+Thomas algorithm, whose coefficients are constant here:
+
+    f_m = u_m + rho f_{m-1},   s_m = rho (f_m + s_{m+1}).
+
+m counts the *slices* of the field that are normal to the axis. A slice is `width` consecutive rows,
+and each lane of each of them belongs to another line, so the sweeps vectorise as they stand. A
+*column* is the same row of every slice. f overwrites u, and the backward sweep recovers u from it.
+
+The axis is partitioned into segments, as in the SPIKE algorithm. `_forward` sweeps each segment
+from zero, `_exchange` solves the small system for the carries between segments (see segments.py),
+and `_backward` adds their effect. So a segment is finished, and begun for the next step, while it
+is in the cache, and threads can work on different segments.
 """
 
 from typing import Any, NamedTuple
@@ -28,7 +37,7 @@ from nisweep.schemes.compiled.state import Call, Stage, State, Stream, streaming
 
 
 class _Axis(NamedTuple):
-    """A slice has `width` rows. A segment has `length` slices, and the axis `size`."""
+    """The constants of one axis, which has `size` slices in segments of `length`."""
 
     rho: complex
     green: complex  # s at a point, for a unit source there
@@ -46,6 +55,7 @@ class _Axis(NamedTuple):
 
 @operation
 def _forward(constants: Any, start: int, stop: int) -> None:
+    """Sweep forward through the rows of one segment, and store its leftward carries."""
     c = constants[0]
     ends = start // c.length // c.width * c.width
     for column in range(c.width):
@@ -60,7 +70,7 @@ def _forward(constants: Any, start: int, stop: int) -> None:
 
 @inline
 def _rightward(c: _Axis, first: int, segment: int, carry_in: Pair) -> Pair:
-    """The carry_in that leaves a segment's right end, given the one that enters its left."""
+    """Return the carry that leaves a segment's right end, given the one that enters its left."""
     last = min(c.size, (segment + 1) * c.length)
     own = scaled(c.rho, load_pair(c.u, first + (last - 1) * c.width))
     return scaled_plus(c.powers[last - segment * c.length], carry_in, own)
@@ -68,7 +78,10 @@ def _rightward(c: _Axis, first: int, segment: int, carry_in: Pair) -> Pair:
 
 @operation
 def _exchange(constants: Any, start: int, stop: int) -> None:
-    """For some columns, which are counted on through any earlier axis."""
+    """Find the carries that enter every segment, in the columns from `start` to `stop`.
+
+    The columns are numbered on through any earlier axis.
+    """
     c = constants[0]
     count, outer = -(-c.size // c.length), start // c.width
     for column in range(start % c.width, stop - outer * c.width):
@@ -92,6 +105,7 @@ def _exchange(constants: Any, start: int, stop: int) -> None:
 
 @operation
 def _backward(constants: Any, start: int, stop: int) -> None:
+    """Sweep backward through the rows of one segment, and write the new field over f."""
     c = constants[0]
     ends = start // c.length // c.width * c.width
     for column in range(c.width):
@@ -106,7 +120,11 @@ def _backward(constants: Any, start: int, stop: int) -> None:
 
 
 class TransverseSolver:
-    """The first axis has the state's segments, and a middle axis is one segment each time."""
+    """The tridiagonal solves along an axis of `size` slices, each of `width` rows.
+
+    The first axis has the segments of the state. In three dimensions, the middle axis lies within
+    one slice of the first, and is a single segment.
+    """
 
     def __init__(self, state: State, width: int, size: int, boundary: str) -> None:
         self.state, self.width, self.size, self.boundary = state, width, size, boundary
@@ -116,7 +134,7 @@ class TransverseSolver:
         self.ends = [aligned_zeros(count * width, 2, WIDTH) for _ in ("left", "right")]
 
     def substep(self, field: np.ndarray, exact: np.clongdouble) -> list[Stage]:
-        """Return the stages that solve along this axis, for the decay rate rho that is `exact`."""
+        """Return the stages that solve along this axis. `exact` is rho, in extended precision."""
         state, width = self.state, self.width
         # Every constant follows from rho as it is rounded, so that the step keeps the norm.
         rho = np.clongdouble(complex(exact))
