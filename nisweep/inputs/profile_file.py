@@ -88,6 +88,11 @@ def _by_position(names: list[str], chosen: dict[str, str]) -> dict[str, str]:
             "as in {file: PATH, x: 1, real: 4, imag: 5}"
         )
     roles = ["real", "imag"] if len(names) == 3 else ["field"]
+    if len(free) < len(roles):
+        raise InputError(
+            "too few columns are left for the values beside the chosen positions; choose those "
+            "too, as in {file: PATH, x: 1, field: 2}"
+        )
     if len(free) > len(roles):
         roles.insert(0, "x")
     return dict(zip(roles, free, strict=True))

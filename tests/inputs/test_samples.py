@@ -128,6 +128,13 @@ def test_columns_by_name_or_number(tmp_path, header, choices):
     assert np.abs(samples.values - U).max() < 1e-15
 
 
+@pytest.mark.parametrize(("count", "choices"), [(1, {"x": 1}), (3, {"x": 1, "y": 2})])
+def test_positions_that_leave_too_few_columns_are_refused(tmp_path, count, choices):
+    np.savetxt(tmp_path / "u.dat", FIVE[:, :count])
+    with pytest.raises(InputError, match="too few columns are left"):
+        from_file(tmp_path / "u.dat", choices)
+
+
 @pytest.mark.parametrize("transposed", [False, True])
 def test_one_snapshot_of_one_variable(tmp_path, transposed):
     history = np.outer([0, 1, 2], U)
