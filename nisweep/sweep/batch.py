@@ -23,14 +23,17 @@ from nisweep.tasks.task import Cost, Outcome, Task, failed
 _SHORTEST, _LONGEST, FLUSH_SECONDS = 0.5, 2.0, 4.0
 _MOST_POINTS, _MOST_BYTES = 500, 2**25
 _UNMODELLED_BATCHES = 128
+_WORKERS_CODE = (
+    *("inputs", "functions", "problem", "schemes", "theory", "measure"),
+    *("chain", "convergence", "tasks", "sweep"),
+)
 Entries = dict[str, parts.Entry]
 Part = tuple[Entries, bytes | None]  # the content travels only if the worker could not store it
 
 
 def build_id() -> str:
     """Return what tells two copies of nisweep apart, even where their version numbers agree."""
-    code = ("inputs", "problem", "schemes", "theory", "measure", "convergence", "tasks", "sweep")
-    return f"{__version__}+{source_digest('functions', *code)[:8]}"
+    return f"{__version__}+{source_digest(*_WORKERS_CODE)[:8]}"
 
 
 @dataclass(frozen=True)
