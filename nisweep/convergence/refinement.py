@@ -220,8 +220,7 @@ class Refinement(Generic[S, R]):
         """
         axes = [axis for axis in self.axes if axis.name in estimate.contributions]
         sizes = [excess(self.change(measured_at[a.name], a) or {}, allowed) for a in axes]
-        if SAFETY * sizes[0] > 1:
-            sizes[0] *= _STEP_WEIGHT / 2**stalls
+        sizes[0] *= _STEP_WEIGHT / 2**stalls
         return axes[int(np.argmax(sizes))]
 
     def _is_the_steps_fault(self, settings: S, axis: Axis[S], allowed: Sizes) -> bool:

@@ -167,3 +167,14 @@ def test_a_sweep_stores_each_point_s_settings_and_errors(tmp_path, client):
 def test_a_quantity_that_is_undefined_costs_no_refinement():
     found = nisweep.solve(**FREE, dt=1, observe={"q": "sqrt(-integral(I))"}, tolerance=1e-3)
     assert (np.isnan(found.q), np.isnan(found.q_error), found.dt_used) == (True, True, 1)
+
+
+@pytest.mark.slow
+def test_the_error_of_adaptive_steps_is_not_taken_for_the_grid_s():
+    """In a harmonic trap the centre moves as cos(t), whatever the interaction."""
+    cloud = {"beta": -0.5, "gamma": -10, "potential": "-x^2/2", "initial": "exp(-(x - 1)^2/2)"}
+    box = {"N": 256, "L": 20, "t_end": 10, "domain": "physical", "splitting": "rk45ip"}
+    run = nisweep.solve(**cloud, **box, tolerance=1e-6)
+    assert run.converged
+    centre = (run.x * abs(run.u) ** 2).sum() / (abs(run.u) ** 2).sum()
+    assert float(centre) == pytest.approx(np.cos(10), abs=1e-6)
