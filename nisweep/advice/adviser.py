@@ -1,5 +1,6 @@
 """The experiments behind a piece of advice: first the verdict, and then the settings to use."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -15,10 +16,9 @@ from nisweep.convergence.error_budget import (
     GOOD_ENOUGH,
     ErrorBudget,
     error_budget,
-    measured,
     step_error,
 )
-from nisweep.convergence.finding import REFINING, Finding
+from nisweep.convergence.finding import MEASURED, REFINING, Finding
 from nisweep.convergence.reference import GOAL, Reference
 from nisweep.convergence.refinement import SAFETY
 from nisweep.convergence.runs import Run, RunCache
@@ -26,6 +26,7 @@ from nisweep.wording import number, percent
 
 _CLEAR = 4  # times the reference's error bar: a smaller error is read again against a better one
 _ROUND_OFF = 1e-11
+_BUDGETS = (1 / 16, 1 / 4, 1)  # the parts of the budget that the reference gets in turn
 
 
 class Adviser:
@@ -37,7 +38,7 @@ class Adviser:
         self.run: Run | None = None
         self.found: ErrorBudget | None = None
         self.growth: list[Finding] = []
-        self.is_rough = False  # the reference gives the verdict, but cannot confirm settings
+        self.budgets = [part * runs.budget for part in _BUDGETS]  # those still to try
 
     def _note(self, *notes: str) -> None:
         self.advice = replace(self.advice, notes=[*dict.fromkeys([*self.advice.notes, *notes])])
@@ -130,9 +131,21 @@ class Adviser:
                 accurate_until=None if self.advice.observed else float(until),
             )
 
+    def _improve(self, until: Callable[[ErrorBudget], bool] = lambda _: False) -> None:
+        """Measure the errors on ever larger budgets, until the reference can confirm settings."""
+        while self.budgets and not (
+            self.found and (self._is_final(self.found) or until(self.found))
+        ):
+            reference = Reference(self.runs, GOAL * self.tolerance, self.budgets.pop(0))
+            self.found = self._error_budget(reference)
+            self._record(self.found)
+
+    def _is_final(self, found: ErrorBudget) -> bool:
+        return bool(found.best.horizon) or found.best.uncertainty < GOOD_ENOUGH * self.tolerance
+
     def find_verdict(self) -> None:
         """Judge the user's settings: their stability, their error, and its causes."""
-        runs, tolerance = self.runs, self.tolerance
+        runs = self.runs
         if not self.stability.is_scanned:
             self._note(UNSCANNED)
         elif self.advice.dt:
@@ -144,15 +157,7 @@ class Adviser:
             return
         self._note(*runs.grids.box_notes)
         self.run = self._users_run() if self.advice.dt else None
-        reference = Reference(runs, GOAL * tolerance, runs.budget, judged=self.run)
-        if self.run:
-            step = step_error(runs, self.run, reference.own, tolerance)
-            self.advice = replace(self.advice, error_shares={"dt": step.size})
-            if step.size > tolerance:
-                self._name(measured("dt", step))
-        self.found = self._error_budget(reference)
-        self._record(self.found)
-        self.is_rough = reference.is_rough
+        self._improve(until=lambda found: any(f.basis == MEASURED for f in found.findings))
 
     def _explain(self, found: ErrorBudget) -> None:
         runs = self.runs
@@ -213,9 +218,8 @@ class Adviser:
     def find_settings(self) -> None:
         """Find the settings to use, and then the limit of stability."""
         runs = self.runs
-        if self.is_rough:
-            self.found = self._error_budget(Reference(runs, GOAL * self.tolerance, runs.budget))
-            self._record(self.found)
+        if self.found:
+            self._improve()
         if self.found and not self.found.best.horizon:
             self._explain(self.found)
             self._recommend(self.found)

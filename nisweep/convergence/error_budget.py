@@ -60,7 +60,7 @@ def _effect(
     return Error(0.0, False, 0.0, 0.0)
 
 
-def measured(name: str, error: Error) -> Finding:
+def _measured(name: str, error: Error) -> Finding:
     evidence = f"{REFINING[name]} changes the result by {percent(error.size)}"
     return Finding.of(FAULTS[name], error.onset, evidence)
 
@@ -95,7 +95,7 @@ def _findings(
     names = [name for name, part in contributions.items() if part.size > tolerance]
     if not names and error.size > tolerance:
         names = [max(contributions, key=lambda name: contributions[name].size)]
-    found = [measured(name, contributions[name]) for name in names]
+    found = [_measured(name, contributions[name]) for name in names]
     name = max(best.error_bars, key=lambda name: best.error_bars[name].max())
     if best.horizon or error.is_whole or name in names:
         return found
@@ -120,8 +120,6 @@ def error_budget(
     if not run and own is not best:
         error_bar = np.maximum(error_bar, own.error_bar(judged.t, "dt"))
     error = _known(history, judged.t, error_bar, tolerance)
-    if best.run.settings.widths == judged.settings.widths:  # both lack what a wider box changes
-        error = error._replace(size=max(error.size, parts["domain"].size))
     findings = _findings(best, error, parts, tolerance)
     # Aliased modes make a step look bad that is good once the grid is mended.
     if judged.settings == runs.own and run and tolerance < parts["dt"].size < parts["dx"].size:

@@ -14,8 +14,6 @@ from nisweep.convergence.settings import Settings
 from nisweep.schemes.foreign import SolverError
 
 GOAL = 0.1  # of the tolerance: the error bar of a reference solution
-_RELAXED = 3  # times the goal, which is good enough where runs are not cheap
-_ROUGH = 0.15  # of a large error: an error bar that is small enough to establish it
 _START = 1 / 16  # of the goal: the part of the initial field that the first grid may lack
 _RIM = 0.125  # of the domain, at each end; less where the samples are too close to miss a pulse
 
@@ -52,21 +50,13 @@ class Solution:
 class Reference:
     """Finds each solution when it is first asked for, with an error bar of at most `goal`.
 
-    `scheme` are the settings whose grid and dispersion count as the user's. With a `judged` run,
-    expensive refinement stops as soon as that run's error is established.
+    `scheme` are the settings whose grid and dispersion count as the user's.
     """
 
     def __init__(
-        self,
-        runs: RunCache,
-        goal: float,
-        budget: float,
-        scheme: Settings | None = None,
-        judged: Run | None = None,
+        self, runs: RunCache, goal: float, budget: float, scheme: Settings | None = None
     ) -> None:
-        self.runs, self.goal, self.budget = runs, goal, budget
-        self.scheme, self.judged = scheme or runs.own, judged
-        self.is_rough = False
+        self.runs, self.goal, self.budget, self.scheme = runs, goal, budget, scheme or runs.own
 
     def _run(self, s: Settings) -> Run:
         if self.runs.cost(s) > self.budget and s.size > self.scheme.size:
@@ -80,15 +70,6 @@ class Reference:
         tolerated = SolverError, OverBudget
         return Refinement(self._run, differences, axes, self.runs.cost, self.budget, tolerated)
 
-    def _allowed(self, run: Run, errors: Sizes) -> Sizes:
-        if self.runs.is_cheap(run.settings):
-            return {"u": self.goal}
-        allowed = _RELAXED * self.goal
-        if self.judged and allowed < largest(errors.get("u", 0)) < _ROUGH:
-            allowed = max(allowed, _ROUGH * self.runs.errors(self.judged, run).max())
-            self.is_rough |= largest(errors["u"]) <= allowed
-        return {"u": allowed}
-
     def _converged(self, s: Settings, count: int) -> Solution:
         """Return the solution that refining the first `count` axes leads to."""
         runs, axes = self.runs, self.runs.axes(s)[:count]
@@ -99,7 +80,7 @@ class Reference:
                 horizons[estimate.settings] = horizon(runs, estimate.settings)
             return "the solution is chaotic" if horizons[estimate.settings] else None
 
-        found = self._refinement(axes).converge(s, self._allowed, chaos)
+        found = self._refinement(axes).converge(s, lambda *_: {"u": self.goal}, chaos)
         run = found.result
         bars = {name: SAFETY * sizes["u"] for name, sizes in found.contributions.items()}
         reductions = {name: max(one["u"], 1e-9) for name, one in found.reductions.items()}
@@ -119,13 +100,15 @@ class Reference:
         bars.setdefault("dt", np.full(run.t.size, np.inf))
         return Solution(run, bars, orders, refusals, next(filter(None, horizons.values()), None))
 
-    def _first(self, s: Settings, steps: float, count: int) -> Settings:
-        """Return `s` at fourth order, with about so many steps, or fewer if the budget needs it."""
-        runs = self.runs
+    def _first(self, s: Settings, count: int) -> Settings:
+        """Return `s` at fourth order and the natural step, or a larger if the budget needs it."""
+        runs, steps = self.runs, self.runs.natural_steps()
         s = runs.fourth_order(s.with_step(runs.t_end / max(steps, runs.samples)))
         neighbours = (runs.step_cost(axis.finer(s)) for axis in runs.axes(s)[1:count])
         steps = min(steps, self.budget / (3 * runs.step_cost(s) + sum(neighbours)))
-        return s.with_step(runs.t_end / runs.samples / max(1, round(steps / runs.samples)))
+        # With a power of two, a larger budget finds the runs of a smaller one in the cache.
+        halvings = round(math.log2(max(1, steps / runs.samples)))
+        return s.with_step(runs.t_end / runs.samples / 2**halvings)
 
     @cached_property
     def _coarsest(self) -> Settings:
@@ -134,7 +117,7 @@ class Reference:
     @cached_property
     def on_grid(self) -> Solution:
         """What the user's grid and dispersion give as the step vanishes."""
-        return self._converged(self._first(self.scheme, self.runs.natural_steps(), 1), 1)
+        return self._converged(self._first(self.scheme, 1), 1)
 
     @cached_property
     def own(self) -> Solution:
@@ -148,13 +131,7 @@ class Reference:
     @cached_property
     def closed(self) -> Solution:
         """The solution in the user's box."""
-        steps = self.runs.natural_steps()
-        found = self._converged(self._first(self._coarsest, steps, 2), 2)
-        is_lost = found.uncertainty > 1 and not found.horizon
-        if is_lost and found.run.settings.size < self.scheme.size:
-            # On too coarse a grid, aliasing can make a run erratic at any step.
-            return self._converged(self._first(self._coarsest.on_grid_of(self.scheme), steps, 2), 2)
-        return found
+        return self._converged(self._first(self._coarsest, 2), 2)
 
     @cached_property
     def open(self) -> Solution:
