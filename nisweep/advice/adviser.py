@@ -215,6 +215,15 @@ class Adviser:
             cure = search.described(capped) | {"phase_cap": capped.cap}
             self.advice = replace(self.advice, cure=cure)
 
+    def _warn_of_other_noise(self) -> None:
+        advice = self.advice
+        offered = filter(None, (advice.recommended, advice.estimated, advice.fastest))
+        if self.runs.grids.has_noise and any(keys["N"] != advice.N for keys in offered):
+            self._note(
+                "All these runs had your draw of the noise. With another N the same seed gives "
+                "another draw, and so another result, whatever the error above."
+            )
+
     def find_settings(self) -> None:
         """Find the settings to use, and then the limit of stability."""
         runs = self.runs
@@ -223,6 +232,7 @@ class Adviser:
         if self.found and not self.found.best.horizon:
             self._explain(self.found)
             self._recommend(self.found)
+            self._warn_of_other_noise()
         if self.stability.is_scanned:
             runs.report("scanning for the limit of stability")
             self.advice = with_stability_limit(self.advice, self.stability)

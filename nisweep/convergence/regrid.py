@@ -131,12 +131,16 @@ class Regridder:
             height.take(-1, dim).max() < _UNTOUCHED * height.max() for dim in range(height.ndim)
         )
 
+    @property
+    def has_noise(self) -> bool:
+        """Whether the user stated noise, which is then part of the initial field."""
+        return bool(self.p.noise) and "noise" in self.p.model_fields_set
+
     def noise(self, grid: Grid) -> np.ndarray | float:
-        """The user's own draw, if they stated any."""
-        is_stated = self.p.noise and "noise" in self.p.model_fields_set
-        return (
-            self.moved(self.p.noise * self.own.noise(self.p.seed), grid, True) if is_stated else 0.0
-        )
+        """Return the user's own draw of noise on this grid, or zero if they stated none."""
+        if not self.has_noise:
+            return 0.0
+        return self.moved(self.p.noise * self.own.noise(self.p.seed), grid, True)
 
     @property
     def has_edges(self) -> bool:

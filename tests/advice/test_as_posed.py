@@ -44,6 +44,7 @@ def test_stated_noise_seeds_the_run():
     assert advice.error == approx(off(final(wave, 128, 0.02), truth), rel=0.05)
     assert off(final(wave, **advice.recommended), truth) < 0.01
     assert advice.fastest["speedup"] >= 1
+    assert "the same seed gives another draw" in " ".join(str(advice).split())
 
 
 def test_a_noisy_file_gets_its_true_error(tmp_path):
@@ -238,7 +239,7 @@ def test_a_pulse_that_only_laps_the_period_is_none():
 
 @slow
 def test_a_needlessly_fine_grid_is_judged_on_fewer_points(monkeypatch):
-    """A cloud that sloshes in its trap: 32² points hold it, and a run on 1024² is too dear."""
+    """A cloud that sloshes in its trap: 32² points hold it, and a run on 1024² is too expensive."""
     monkeypatch.setattr("nisweep.convergence.runs.BUDGET", 5e8)
     cloud = {"gamma": 0, "potential": "-r^2/2", "initial": "exp(-((x - 1)^2 + y^2)/2)"}
     box = {"dimensions": 2, "L": 14, "t_end": "2*pi"}
@@ -263,7 +264,7 @@ def test_a_symmetry_that_only_round_off_breaks_gets_no_settings():
 def test_a_carrier_beyond_the_grid_is_not_taken_for_a_jump():
     packet = {"gamma": 0, "initial": "exp(-x^2/8 + 14*i*x)", "N": 128, "L": 50, "t_end": 0.3}
     advice = nisweep.advise(**HALF | packet, dt=0.01)
-    assert advice.faults == ["coarse-grid"]
+    assert (advice.faults, "draw" in str(advice)) == (["coarse-grid"], False)
     assert "wavenumber, 14, lies beyond the largest of the grid, 8" in advice.obstacle
     assert np.pi * advice.recommended["N"] / 50 > 14
 
