@@ -44,12 +44,14 @@ _COPIES = 60  # of the field, that the runs and their samples take
 
 
 class Options(BaseModel):
+    """The options of `advise` that are no part of the problem."""
+
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     tolerance: Real = Field(0.01, ge=1e-9, lt=1, description="largest relative L2 error allowed")
     time_limit: OptionalReal = Field(None, gt=0, description="seconds")
     max_growth: Real = Field(10, ge=3, le=1e6, description="growth of error that counts as unsafe")
-    margin: Real = Field(0.05, ge=0, le=0.9, description="share of the step that is given up")
+    margin: Real = Field(0.05, ge=0, le=0.9, description="fraction of the step that is given up")
     seeds: Whole = Field(4, ge=1, le=1000, description="new seeds that confirm the step")
     threads: Whole | None = Field(None, ge=1, le=1024)
 
@@ -218,7 +220,7 @@ def advise(
     threads: int | None = None,
     **parameters: Any,
 ) -> Advice:
-    """Whether the run that `parameters` describe can be trusted, and which settings to use.
+    """Judge whether the run that `parameters` describe can be trusted, and find settings to use.
 
     `faults` and `error` judge the given settings against a converged solution. `recommended` and
     `fastest` are stable and within `tolerance`, in the sense of the parameter `compare`. `dt_safe`

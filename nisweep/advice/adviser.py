@@ -30,7 +30,7 @@ _BUDGETS = (1 / 16, 1 / 4, 1)  # the parts of the budget that the reference gets
 
 
 class Adviser:
-    """`advice` always holds what is known so far, so that an interruption loses nothing."""
+    """Runs the experiments. `advice` holds what is known, so an interruption loses nothing."""
 
     def __init__(self, runs: RunCache, advice: Advice) -> None:
         self.runs, self.advice, self.tolerance = runs, advice, advice.tolerance

@@ -33,7 +33,7 @@ def _factor(error: float, allowed: float, order: float) -> float:
 
 
 class Recommender:
-    """Searches within `budget`, the cost of one run. `errors` keeps what was measured."""
+    """Searches for settings whose run costs at most `budget`. `errors` keeps what was measured."""
 
     def __init__(
         self, stability: Stability, found: ErrorBudget, tolerance: float, budget: float

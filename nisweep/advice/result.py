@@ -100,7 +100,7 @@ class Advice:
         return vars(self)[name]
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values that `json.dumps` accepts; a verdict appears only if there is one."""
+        """Return plain values that `json.dumps` accepts; a verdict appears only if there is one."""
         return {k: finite(v) for k, v in asdict(self).items() if k != "verdict" or v}
 
     def in_words(self, verbose: bool = False) -> str:
@@ -112,7 +112,7 @@ class Advice:
 
 
 def finite(value: Any) -> Any:
-    """The same for JSON, which has no NaN or infinity."""
+    """Return the value with None for every NaN and infinity in it, which JSON lacks."""
     if isinstance(value, dict):
         return {key: finite(item) for key, item in value.items()}
     if isinstance(value, list):

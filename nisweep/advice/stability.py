@@ -34,6 +34,8 @@ def can_scan(state: Background) -> bool:
 
 
 class Stability:
+    """Measures how much a small disturbance of short waves grows in a run, at any settings."""
+
     def __init__(self, runs: RunCache, max_growth: float) -> None:
         self.runs, self.max_growth = runs, max_growth
         self.is_scanned = can_scan(runs.grids.own)
@@ -42,6 +44,7 @@ class Stability:
         self._controls: dict[tuple[object, ...], tuple[float, float]] = {}
 
     def by_theory(self, s: Settings) -> bool:
+        """Return whether theory rules out growth, so that no run is needed."""
         return self.is_scanned and not self.runs.solver and self.runs.scheme(s).cannot_grow
 
     def _lowest(self, s: Settings) -> float:

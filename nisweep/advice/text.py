@@ -107,6 +107,7 @@ def verdict(a: Any) -> str:
 
 
 def next_step(a: Any) -> str:
+    """Return the one sentence that says what to do now. It is empty for a trusted run."""
     if horizon := a.collapse_time or a.predictable_until:
         text = f"Ask again with t_end = {number(horizon / 2, 2)}, which comes well before that"
         if a.dt_safe and a.predictable_until:

@@ -1,1 +1,5 @@
-"""Experiments on one problem: run it, change one thing, compare, and return a finding."""
+"""Estimates numerical errors by refining the step, the grid and the box.
+
+Start with `refinement`, the algorithm, which knows nothing of the equation. `runs` gives it the
+equation's runs, and `reference` and `error_budget` use it to say where a run's error comes from.
+"""

@@ -67,8 +67,9 @@ def _measured(name: str, error: Error) -> Finding:
 
 @dataclass(frozen=True)
 class ErrorBudget:
-    """`own` has no error from the step, `closed` none from the grid either, and `best` none at all.
+    """A run's error and its causes, from three solutions that are refined in turn.
 
+    `own` has no error from the step, `closed` none from the grid either, and `best` none at all.
     `history` is the run's distance from `best` at each of its times. `contributions` has only those
     that are known.
     """
@@ -83,6 +84,7 @@ class ErrorBudget:
 
     @property
     def is_known(self) -> bool:
+        """Whether the reference is good enough to give the error of the whole run."""
         return self.error.is_whole and not self.best.horizon
 
 

@@ -20,7 +20,7 @@ REMEDIES = {
 
 @dataclass(frozen=True)
 class Finding:
-    """It is `measured` if a second run, with that one thing changed, moved the answer.
+    """A fault, with its evidence. It is `measured` if changing that one thing moved the answer.
 
     `place` has one coordinate for each axis; it and `wavenumber` are None if there is none.
     """
@@ -43,6 +43,7 @@ class Finding:
         place: list[float] | None = None,
         wavenumber: float | None = None,
     ) -> "Finding":
+        """Return a finding with the fault's usual remedy."""
         return cls(fault, float(onset), place, wavenumber, evidence, REMEDIES[fault], basis)
 
     def __str__(self) -> str:

@@ -44,6 +44,7 @@ class Solution:
 
     @property
     def uncertainty(self) -> float:
+        """The largest error bar over the run, from all axes."""
         return float(self.error_bar(self.run.t).max())
 
 
@@ -151,4 +152,5 @@ class Reference:
 
     @property
     def solutions(self) -> tuple[Solution, Solution, Solution]:
+        """The solutions on the user's grid, in their box, and in all space."""
         return self.own, self.closed, self.open

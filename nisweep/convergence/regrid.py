@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, cached_property, partial
+from functools import cache, cached_property, partial, reduce
 from itertools import product
 from typing import Any
 
@@ -49,6 +49,8 @@ def has_free_box(p: Parameters) -> bool:
 
 
 class Regridder:
+    """Poses the problem `p` on other grids. `own` is its background on the user's."""
+
     def __init__(self, p: Parameters) -> None:
         self.p, self.own = p, background(p)
         self._sampled_field = cache(self._in_full_detail)
@@ -84,6 +86,7 @@ class Regridder:
     def parameters(
         self, shape: tuple[int, ...], widths: tuple[int, ...], offset: float = 0
     ) -> Parameters:
+        """Return the problem on so many points, in a domain `widths` times the user's."""
         p, own = self.p, self.own.grid
         lengths = tuple(L * w for L, w in zip(own.lengths, widths, strict=True))
         if (grid := Grid(shape, lengths, own.boundary, offset)) == own:
@@ -152,7 +155,7 @@ class Regridder:
 
     @cached_property
     def open_axes(self) -> tuple[bool, ...]:
-        """Along which the domain stands for an endless one. A formula that uses L fixes it."""
+        """For each axis, whether its ends stand for all space. A formula in L closes them."""
         p, used = self.p, _names_used(self.p)
         is_cavity = any(equation.has_source for equation in self.own.equations)
         return tuple(
@@ -163,7 +166,10 @@ class Regridder:
         )
 
     def _is_localised(self, dim: int) -> bool:
-        """A formula is asked about a wider domain, since its pulse may start near an end."""
+        """Return whether the initial field is faint at both ends of an axis.
+
+        A formula is evaluated on a wider domain, since its pulse may start near an end.
+        """
         profile, rim = self.own.typical, 0.05
         initials = [part.equation.space.given.initial for part in self.own.parts]
         if all(isinstance(initial, str) and initial != "stationary" for initial in initials):
@@ -179,7 +185,7 @@ class Regridder:
 
     @property
     def box_notes(self) -> list[str]:
-        """What `domain: auto` assumed, where it never tried a wider one."""
+        """A note on what `domain: auto` assumed, if it never tried a wider domain."""
         note = "The box was taken as the problem itself; `domain: open` says that it is not."
         return [note] if self.p.domain == "auto" and not any(self.open_axes) else []
 
@@ -210,9 +216,8 @@ class Regridder:
                 fractions.append(_band(periodic, amplitudes, _UNSEEN * height))
         return min(1.0, max(fractions))
 
-    def rim(self, grid: Grid, share: float) -> np.ndarray:
+    def rim(self, grid: Grid, fraction: float) -> np.ndarray:
         """Return which points lie within this fraction of the domain from an open end."""
         sides = zip(grid.positions, grid.axes, self.open_axes, strict=True)
-        return (
-            np.asarray(sum((abs(x) > (0.5 - share) * a.L) * is_open for x, a, is_open in sides)) > 0
-        )
+        near = [abs(x) > (0.5 - fraction) * axis.L for x, axis, is_open in sides if is_open]
+        return reduce(np.logical_or, near, np.zeros(grid.shape, bool))

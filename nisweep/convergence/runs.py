@@ -49,7 +49,7 @@ class Stopped(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """`fields` has the time as its first axis, and the grid's axes last."""
+    """A run's fields at the times `t`. Time is their first axis, and the grid's axes are last."""
 
     settings: Settings
     grid: Grid
@@ -58,7 +58,7 @@ class Run:
 
 
 class RunCache:
-    """Runs of nisweep's own schemes. `own` are the user's settings.
+    """Makes and keeps the runs of nisweep's own schemes. `own` are the user's settings.
 
     `compare` gives the errors of a run against another; by default, those of the field.
     Compiled steps release Python's lock, so a pool of threads serves for parallel runs.
@@ -91,6 +91,7 @@ class RunCache:
         self._runs: dict[Settings, Run] = {}
 
     def check_time(self) -> None:
+        """Raise Stopped if the time is up, or the user has interrupted."""
         if self.stop.is_set() or time.monotonic() > self._deadline:
             raise Stopped
 
@@ -104,6 +105,7 @@ class RunCache:
         return background(self.parameters(s), s.ideal)
 
     def scheme(self, s: Settings) -> Scheme:
+        """Return the scheme of these settings. Those on one grid share their background."""
         grid_only = Settings(1, s.shape, s.widths, "", "", sampling=s.sampling, ideal=s.ideal)
         method = s.dt, s.dispersion, s.splitting, s.cap, s.cutoff
         first_step = getattr(self.p, "given_step", 0) or np.inf
@@ -114,6 +116,7 @@ class RunCache:
         return Scheme(self.grids.own, s.dt, fewest=s.fewest).mesh(self.t_end)
 
     def first_field(self, s: Settings) -> np.ndarray:
+        """Return the initial field on the grid of these settings, with any stated noise."""
         state = self.scheme(s).background
         return state.field + self.grids.noise(state.grid)
 
@@ -184,6 +187,7 @@ class RunCache:
         return max(stage.natural_rate for stage in self.grids.own.acting) * self.t_end
 
     def step_cost(self, s: Settings) -> float:
+        """Return the cost of one step, in points times compiled spectral substeps."""
         size, components = s.size, len(self.grids.own.parts)
         if self.p.engine == "numpy":
             each = 6 * size + 4000.0
@@ -195,10 +199,8 @@ class RunCache:
             each = unfolded * (1 if is_smooth else 3) * math.log2(size) / 10 + 10
         each *= components
         keys = [equation.space.given for equation in self.grids.own.equations]
-        raman, steepening = (
-            any(k.raman for k in keys),
-            any(k.steepening for k in keys),
-        )  # each takes a transform
+        # Each of these terms takes a transform.
+        raman, steepening = any(k.raman for k in keys), any(k.steepening for k in keys)
         method = SPLITTINGS[s.splitting]
         if method.is_explicit:
             return each * (method.transforms + 1) * (1 + raman)
@@ -217,6 +219,7 @@ class RunCache:
         return self.cost(s) < _CHEAP * self.budget
 
     def stepper(self, s: Settings, u: np.ndarray, t: float = 0.0) -> Stepper:
+        """Return a stepper that starts from the field u at the time t."""
         return start(self.scheme(s), u, self.p.engine, t / s.dt)
 
     def sample_steps(self, s: Settings) -> np.ndarray:

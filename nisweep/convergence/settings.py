@@ -26,10 +26,10 @@ def _usual_size(points: float) -> int:
 
 @dataclass(frozen=True)
 class Settings:
-    """`widths` are the domain's lengths, in units of the user's.
+    """What may differ between two runs of one problem.
 
-    An `ideal` grid converges faster: see `nisweep.problem.background.background`. The others
-    are those of a `Scheme`.
+    `widths` are the domain's lengths, in units of the user's. An `ideal` grid converges faster: see
+    `nisweep.problem.background.background`. The other fields are those of a `Scheme`.
     """
 
     dt: float
@@ -49,6 +49,7 @@ class Settings:
         return math.prod(self.shape)
 
     def with_step(self, dt: float) -> "Settings":
+        """Return the settings with this step, and no lower limit on a stage's number of steps."""
         return replace(self, dt=dt, fewest=1)
 
     def refined(self, factor: float, usual: bool = False) -> "Settings":
@@ -65,4 +66,5 @@ class Settings:
         return replace(self, shape=tuple(N // old * new for N, old, new in sides), widths=widths)
 
     def on_grid_of(self, other: "Settings") -> "Settings":
+        """Return the settings with the other's points and domain."""
         return replace(self, shape=other.shape, widths=other.widths)

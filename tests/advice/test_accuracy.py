@@ -289,7 +289,7 @@ def test_other_people_s_problems(name):
     assert None not in (advice.recommended, advice.fastest)
     if name == "the same by FFT":
         assert advice.instability.damage_time == pytest.approx(2.9, rel=0.15)
-    if "window" in name:  # the wave that turns by pi in a step
+    if "window" in name:  # the mode whose phase changes by pi in a step
         assert advice.instability.peak_wavenumber == pytest.approx(793, rel=0.03)
     if "barrier" in name:
         used = {key: advice.recommended[key] for key in ("dt", "N", "L")}

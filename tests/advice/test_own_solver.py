@@ -121,6 +121,6 @@ def test_what_a_solver_is_asked():
     advice = nisweep.advise(solver=recorded, **RUN, dt=0.1, seed=2)
     assert (advice.seeds, advice.solver_calls, advice.faults) == ([3], len(calls), [])
     assert {thread for thread, _ in calls} == {threading.get_ident()}
-    # A run and its twin, in six pieces.
+    # A run and its perturbed run, in six pieces.
     assert [steps for *_, steps in calls[:12]] == np.repeat([6, 7, 7, 6, 7, 7], 2).tolist()
     assert (advice.recommended["dt"], advice.fastest, advice.dt_bound) == (4, None, None)
