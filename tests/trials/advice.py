@@ -111,35 +111,37 @@ def limit(setup, steps, dispersion="spectral"):
         if setup.is_simple and not np.iscomplexobj(setup.at(setup.p["potential"], t=0))
         else "rk4ip"
     )
-    run, doubt = Run(setup, setup.t_end / steps, dispersion, splitting), np.inf
-    while doubt > GOAL and (doubt == np.inf or setup.cost(2 * steps, splitting) < BUDGET):
+    run, uncertainty = Run(setup, setup.t_end / steps, dispersion, splitting), np.inf
+    while uncertainty > GOAL and (
+        uncertainty == np.inf or setup.cost(2 * steps, splitting) < BUDGET
+    ):
         steps, before = 2 * steps, run
         run = Run(setup, setup.t_end / steps, dispersion, splitting)
-        doubt = change / 4 if (change := before.distance(run)) < 0.2 else change
-    return run, doubt
+        uncertainty = change / 4 if (change := before.distance(run)) < 0.2 else change
+    return run, uncertainty
 
 
-def refined(run, doubt, finer):
-    """Until `finer` changes nothing, or is too dear; with the doubt that is left."""
+def refined(run, uncertainty, finer):
+    """Until `finer` changes nothing, or is too expensive; with the uncertainty that is left."""
     change = np.inf
-    while change > GOAL and doubt < 0.2:
+    while change > GOAL and uncertainty < 0.2:
         setup, steps = finer(run.setup), int(run.steps[-1] // 2)
         if (
             setup.cost(2 * steps, run.scheme[1]) > (2 + 2 * (change == np.inf)) * BUDGET
             or setup.size > 2 * LARGEST
         ):
             break
-        before, (run, doubt) = run, limit(setup, steps)
+        before, (run, uncertainty) = run, limit(setup, steps)
         change = before.distance(run)
-    return run, max(doubt, change / 2)
+    return run, max(uncertainty, change / 2)
 
 
 def truth(given):
     """The run's error, its shares, the converged run, and how far that may be off."""
     setup, spectral = Setup(given), given["dispersion"] == "spectral"
-    own, doubt = limit(setup, SAMPLES, "spectral" if spectral else "differences")
+    own, uncertainty = limit(setup, SAMPLES, "spectral" if spectral else "differences")
     factor = 2 if len(setup.shape) == 1 else 1.5
-    closed, doubt = refined(
+    closed, uncertainty = refined(
         *limit(
             Setup(given, cells="heaviside" in str(given.get("potential")) and not setup.is_timed),
             int(own.steps[-1] // 2),
@@ -159,13 +161,13 @@ def truth(given):
         if u.any()
     )
     best = closed
-    if rim > (GOAL / 10) ** 2 and doubt < 0.2:
+    if rim > (GOAL / 10) ** 2 and uncertainty < 0.2:
         coarser = closed.setup.shape if own.distance(closed) > GOAL else setup.shape
         start = limit(Setup(given, coarser, cells=closed.setup.cells), int(closed.steps[-1] // 2))
         best, more = refined(
             *start, lambda s: Setup(given, list(s.shape * wider), s.width * wider, s.cells)
         )
-        doubt = max(doubt, more if best is not start[0] else rim**0.5)
+        uncertainty = max(uncertainty, more if best is not start[0] else rim**0.5)
     shares, run = {"dx": own.distance(closed), "domain": closed.distance(best)}, own
     if "dt" in given:
         run = Run(
@@ -175,7 +177,7 @@ def truth(given):
             given["splitting"],
         )
         shares["dt"] = run.distance(own)
-    return run, shares, best, doubt, own
+    return run, shares, best, uncertainty, own
 
 
 def affordable(setup, dt, splitting):
@@ -219,28 +221,33 @@ def judge(given, advice):
     """The outcome, and what is amiss."""
     if Setup(given).size > LARGEST:
         return "beyond the judge", "its grid is too large"
-    run, shares, best, doubt, own = truth(given)
+    run, shares, best, uncertainty, own = truth(given)
     error = run.distance(best)
-    facts = f"true error {error:.2g} ± {doubt:.1g}, " + ", ".join(
+    facts = f"true error {error:.2g} ± {uncertainty:.1g}, " + ", ".join(
         f"{n} {v:.1g}" for n, v in shares.items()
     )
-    is_bad = error - doubt > TOLERANCE * EITHER_WAY or shares.get("dt", 0) > 3 * TOLERANCE
-    is_good = error + doubt < TOLERANCE / EITHER_WAY
+    is_bad = error - uncertainty > TOLERANCE * EITHER_WAY or shares.get("dt", 0) > 3 * TOLERANCE
+    is_good = error + uncertainty < TOLERANCE / EITHER_WAY
     blames = {f.fault for f in advice.findings if f.basis == "measured"} & {*FAULTS.values()}
     if (is_bad and advice.faults == []) or (is_good and blames):
         return "wrong verdict", facts
     use = advice.recommended or advice.fastest
     if advice.faults is None or (advice.faults and not use) or (advice.dt and advice.error is None):
         return "only a next step" if advice.next_step else "no help", facts
-    if doubt > max(TOLERANCE, error) / 2:
+    if uncertainty > max(TOLERANCE, error) / 2:
         return "beyond the judge", facts
     amiss = list(faults_missed(advice, run, shares, error, own))
-    if advice.dt and not error / 2 - 2 * doubt - 1e-5 < advice.error < 2 * error + 2 * doubt + 1e-5:
+    if (
+        advice.dt
+        and not error / 2 - 2 * uncertainty - 1e-5
+        < advice.error
+        < 2 * error + 2 * uncertainty + 1e-5
+    ):
         amiss.append(f"its error is {advice.error:.2g}")
     if advice.faults or not advice.dt:
-        if (left := error_of(given, use, best)) > TOLERANCE + doubt:
+        if (left := error_of(given, use, best)) > TOLERANCE + uncertainty:
             amiss.append(f"its settings leave {left:.2g}")
-        if not amiss and (np.isnan(left) or doubt > TOLERANCE):
+        if not amiss and (np.isnan(left) or uncertainty > TOLERANCE):
             return "beyond the judge", facts
     return "flawed" if amiss else "right", "; ".join([facts, *amiss])
 
@@ -261,23 +268,34 @@ def asked(given):
     return advice, verdict[-1], time.process_time() - began
 
 
+def scored(name, given, plain):
+    """Print and return the outcome of the advice on `given`, and the seconds to its verdict."""
+    try:
+        advice, took, in_all = asked(given)
+    except Exception as error:
+        signal.alarm(0)
+        print(f"{name}: no answer: {error!r}", flush=True)
+        return "no answer", np.nan
+    with np.errstate(all="ignore"):
+        outcome, facts = judge(plain, advice)
+    print(
+        f"{name} ({took:.1f} s to the verdict, {in_all:.0f} s in all): {outcome}: {facts}",
+        *str(advice).split("\n")[:2],
+        sep="\n    ",
+        flush=True,
+    )
+    return outcome, took
+
+
 def main(half, *names):
     setups, counts, seconds = YAML(typ="safe").load(HERE / "setups.yaml"), Counter(), {}
     for name in names or json.loads((HERE / "split.json").read_text())["advice"][half]:
         if not (given := setups[name].get("problem")):
             counts["cannot be written"] += 1
             continue
-        advice, took, in_all = asked(given)
-        seconds.setdefault(given.get("dimensions", 1), []).append(took)
-        with np.errstate(all="ignore"):
-            outcome, facts = judge(given, advice)
+        outcome, took = scored(name, given, given)
         counts[outcome] += 1
-        print(
-            f"{name} ({took:.1f} s to the verdict, {in_all:.0f} s in all): {outcome}: {facts}",
-            *str(advice).split("\n")[:2],
-            sep="\n    ",
-            flush=True,
-        )
+        seconds.setdefault(given.get("dimensions", 1), []).append(took)
     print(
         dict(counts),
         {

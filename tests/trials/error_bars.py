@@ -69,19 +69,40 @@ def points(name):
     sweep, problem = yaml.load(HERE / "sweeps.yaml")[name], yaml.load(HERE / "setups.yaml")[name]
     for values in product(*sweep["vary"].values()):
         given = problem["problem"] | sweep["set"] | dict(zip(sweep["vary"], values, strict=True))
-        yield given, truth(given, *sweep["truth"]), sweep["observe"]
+        yield given, truth(given, *sweep["truth"]), {n: FORMULAS[n] for n in sweep["observe"]}
 
 
-def judged(given, true, names, **errors):
+def judged(given, true, formulas, **errors):
     """For each quantity: whether it is covered, and its error bar over its error; or NaN."""
     import nisweep
 
-    found = nisweep.solve(**given, **errors, observe={n: FORMULAS[n] for n in names}, samples=0)
-    for name in names:
-        (value, doubt), bar = true[name], float(found[f"{name}_error"])
+    try:
+        found = nisweep.solve(**given, **errors, observe=formulas, samples=0)
+    except Exception as error:  # no error bar covers nothing
+        print(f"    no answer: {error!r}", flush=True)
+        yield from [(False, np.nan, 0.0)] * len(formulas)
+        return
+    for name in formulas:
+        (value, uncertainty), bar = true[name], float(found[f"{name}_error"])
         error = abs(float(found[name]) - value)
-        covers = bar >= error if abs(bar - error) > doubt else np.nan
-        yield covers, bar / error if error > 2 * doubt else np.nan, float(found.get("converged", 1))
+        covers = bar >= error if abs(bar - error) > uncertainty else np.nan
+        yield (
+            covers,
+            bar / error if error > 2 * uncertainty else np.nan,
+            float(found.get("converged", 1)),
+        )
+
+
+def in_both_modes(given, true, formulas):
+    """Return what `judged` finds at the given settings, if they name a step, and with none."""
+    left_out = {"rtol"} if "rtol" in given else {"dt", "splitting"}
+    if "noise" not in given:  # the grid defines stated noise
+        left_out.add("N")
+    free = {key: v for key, v in given.items() if key not in left_out}
+    rows = {"tolerance": list(judged(free, true, formulas, tolerance=TOLERANCE))}
+    if {"dt", "rtol"} & given.keys():
+        rows["error_bars"] = list(judged(given, true, formulas, error_bars=True))
+    return rows
 
 
 def summary(rows):
@@ -98,12 +119,9 @@ def main(half, *names):
     every = {"error_bars": [], "tolerance": []}
     for name in names or json.loads((HERE / "split.json").read_text())["error_bars"][half]:
         rows = {"error_bars": [], "tolerance": []}
-        for given, true, observed in points(name):
-            rows["error_bars"] += judged(given, true, observed, error_bars=True)
-            # The grid defines stated noise.
-            left_out = ("dt", "splitting") if "noise" in given else ("dt", "splitting", "N")
-            free = {key: v for key, v in given.items() if key not in left_out}
-            rows["tolerance"] += judged(free, true, observed, tolerance=TOLERANCE)
+        for point in points(name):
+            for mode, found in in_both_modes(*point).items():
+                rows[mode] += found
         for mode, found in rows.items():
             print(f"{name}, {mode}: {summary(found)}", flush=True)
             every[mode] += found

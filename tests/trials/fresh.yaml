@@ -41,6 +41,7 @@ short-supercontinuum:
   source: github.com/pyNLO/PyNLO, docs/source/example_simple.rst
   kind: example
   problem: {beta2: -0.12, beta4: 5e-6, gamma: 1, steepening: 8.2287e-4, raman: 0.18, raman_response: exp(-x/0.032)*sin(x/0.0122), initial: sqrt(880)*sech(35.2*x), N: 8192, L: 10, t_end: 0.02, dispersion: spectral, splitting: rk45ip, rtol: 1e-3}
+  judged_as: {splitting: rk4ip}
   observe: {peak: largest(I), spectral_peak: largest(abs(u_hat)^2)}
 data-in-a-fibre:
   source: github.com/LiYan1988/simulations-fiber, Ben_fiber_sim/projects/generic_simulation/generic_simulation.m
@@ -50,6 +51,7 @@ pair-of-solitons:
   source: github.com/Huzzi-Aliaas/Thesis_HB2021-22, results/numExp01_Coupled_NSE_Quality_control/Quality_control.py
   kind: script
   problem: {beta2: -1, initial: sech(x)/sqrt(3), components: {a: {nonlinearity: I + 2*I_b}, b: {nonlinearity: I + 2*I_a}}, N: 16384, L: 1000, t_end: 200/127, dt: 2/127, dispersion: spectral, splitting: lie}
+  judged_as: {nonlinearity: 3*I}  # the two fields stay equal
   observe: {deviation: sqrt(integral(abs(a - sech(x)*exp(0.5*i*t)/sqrt(3))^2)/1000)}
 polarisation-locked-laser:
   source: github.com/PedroMoriatry/FiberLaserTransmission_Circulation, FiberLaserTransmission_Circulation.m
@@ -100,4 +102,5 @@ four-clouds-in-a-round-well:
   source: github.com/dealii/dealii, examples/step-58/step-58.cc
   kind: example
   problem: {dimensions: 2, beta: -0.5, gamma: -1, potential: -1000*heaviside(r - 0.7), initial: sqrt(100/pi*(exp(-100*(x^2 + (y - 0.3)^2)) + exp(-100*(x^2 + (y + 0.3)^2)) + exp(-100*((x - 0.3)^2 + y^2)) + exp(-100*((x + 0.3)^2 + y^2)))), N: 128, L: 2, t_end: 1, dt: 1/128, boundary: neumann, dispersion: crank-nicolson-unfactored, splitting: strang}
+  judged_as: {boundary: periodic}  # the field is even in x and in y
   observe: {peak: largest(I)}
