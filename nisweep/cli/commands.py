@@ -12,6 +12,7 @@ from typer import Argument, Option
 from nisweep import __version__
 from nisweep.cli import messages
 from nisweep.errors import InputError, blaming, suggestion
+from nisweep.guard import say
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -275,6 +276,10 @@ def plot(
     from nisweep.sweep.store import Store
 
     dataset = Store(store).dataset()
+    if count := Store(store).unpublished():
+        if not (dataset["status"] == "ok").any():
+            raise InputError(f"{store}: {messages.unpublished(count)}")
+        say(f"warning: {messages.unpublished(count)}")
     output = output or store.resolve().with_suffix(".png")
     request = Request(name, x, y, log, tuple(at or ()))
     plot_sweep(store, dataset, store.resolve().stem, output, request=request)

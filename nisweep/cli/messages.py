@@ -33,6 +33,15 @@ def estimate(found: dict[str, Any], is_search: bool) -> str:
     return "\n".join([*found["renewals"], " ".join(sentences)])
 
 
+def unpublished(count: int) -> str:
+    """Return what to do about points that a run has saved, and has not laid out."""
+    return (
+        f"{count} finished points are saved, but not yet in the arrays that `plot` and xarray "
+        "read. Unless the run is still under way, give the same `nisweep run` command again: it "
+        "computes only what is missing, and then lays out all points."
+    )
+
+
 def _named(point: dict[str, Any]) -> str:
     return ", ".join(f"{name} = {value}" for name, value in point.items())
 
@@ -51,6 +60,8 @@ def status(found: dict[str, Any], store: str) -> str:
     if found["missing"]:
         lines.append("Missing points belong to a run that is under way or was stopped.")
     lines += [f"  {_named(one['point'])}: {one['done']:.0%} done" for one in found["begun"]]
+    if found["not_in_arrays"]:
+        lines.append(unpublished(found["not_in_arrays"]))
     if kept := found["kept_from_earlier_sweeps"]:
         lines.append(f"{kept} more points are kept from earlier sweeps.")
     for failure in found["failures"][:_MOST_FAILURES]:

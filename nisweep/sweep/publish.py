@@ -76,9 +76,10 @@ def _chunk_bytes(store: Path, manifest: dict[str, Any]) -> dict[str, list[int]]:
     return {}
 
 
-def publish(store: Path, layout: str, write: Callable[[Writer], None]) -> None:
+def publish(store: Path, layout: str, points: list[str], write: Callable[[Writer], None]) -> None:
     """Replace the store's arrays by those that `write` makes, and record their digest `layout`.
 
+    `points` are the keys of the results in them.
     `write` fills a staging folder first, so that a full disk leaves the old arrays whole.
     """
     private = store / ".nisweep"
@@ -113,7 +114,7 @@ def publish(store: Path, layout: str, write: Callable[[Writer], None]) -> None:
         _remove([store / name for name in old if name not in sizes], store)
         for name in sorted(sizes.keys() & entrances, key=len, reverse=True):
             (staging / name.replace("/", "%")).replace(store / name)
-        record({"layout": layout, "files": sizes, "sums": sums})
+        record({"layout": layout, "files": sizes, "sums": sums, "points": points})
     finally:
         shutil.rmtree(staging, ignore_errors=True)
 

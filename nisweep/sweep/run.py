@@ -4,12 +4,12 @@ import logging
 import os
 import warnings
 from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from nisweep.checkpoints import DEFAULT_SECONDS
-from nisweep.errors import InputError
+from nisweep.errors import InputError, SweepError
 from nisweep.inputs.validation import validate
 from nisweep.progress import Progress, progress
 from nisweep.sweep.batch import Work, make_batches
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     import xarray as xr
     from distributed import Client
 
+_QUICK_BYTES = 2**27  # of parts, which are laid out within a few seconds
 log = logging.getLogger("nisweep")
 
 
@@ -59,6 +60,18 @@ def _compute(wanted: dict[Job, dict[str, Any]], cluster: Cluster, show: bool) ->
             _dispatch(left, cluster, shown)
 
 
+def _publish_if_quick(job: Job) -> None:
+    """Lay out the points that a stopped run has saved, unless that would keep the user waiting."""
+    store = job.store
+    with suppress(OSError):  # the reason that the run stopped is the one to report
+        store.record_request(job.plan, layout := job.layout())
+        if not store.unpublished():
+            return
+        used = {store.index[key].part for key in layout.keys if key in store.index}
+        if sum((store.parts / part).stat().st_size for part in used) < _QUICK_BYTES:
+            store.publish(job.plan, layout)
+
+
 def run_jobs(jobs: list[Job], cluster: Cluster, show_progress: bool = True) -> list[Summary]:
     """Run several sweeps at once, so that each fills the gaps that the others leave."""
     for job in jobs:
@@ -81,7 +94,12 @@ def run_jobs(jobs: list[Job], cluster: Cluster, show_progress: bool = True) -> l
                 job.store.record_request(job.plan, job.layout())
                 if not job.store.is_readable:
                     job.store.publish(job.plan, job.layout())
-            _compute(wanted, cluster, show_progress)
+            try:
+                _compute(wanted, cluster, show_progress)
+            except (KeyboardInterrupt, SystemExit, SweepError):
+                for job in active:
+                    _publish_if_quick(job)
+                raise
         for job in jobs:
             job.store.record_request(job.plan, job.layout())
             job.store.publish(job.plan, job.layout())

@@ -58,6 +58,7 @@ def status(store: Store) -> dict[str, Any]:
         "done": counts["ok"],
         "missing": counts["missing"],
         "failed": len(failures),
+        "not_in_arrays": store.unpublished(),
         "kept_from_earlier_sweeps": sum(map(store.has, store.index.keys() - set(request["keys"]))),
         "failures": failures,
         "unconverged": unconverged,

@@ -262,4 +262,25 @@ class Store:
         always = {name: labels[name] for name in task.always_stored(points[0])}
         fields = task.field_layout(sweep.space, axes, points)
         shown = cube.Cube(axes, sweep.space.long_names, cells, fields, always, attrs)
-        publish(self.path, content, lambda writer: cube.lay_out(writer, self.parts, shown))
+        done = [key for key in keys if key and self.has(key)]
+        publish(self.path, content, done, lambda writer: cube.lay_out(writer, self.parts, shown))
+
+    def _published(self, keys: list[str | None]) -> set[str | None]:
+        """Return the keys of the results in the arrays, given those of the last sweep asked for."""
+        if not self.is_readable:
+            return set()
+        if isinstance(listed := read_json(self.private / "cube.json").get("points"), list):
+            return set(map(str, listed))
+        # Earlier releases kept no list. Their arrays are taken to be of the last sweep.
+        with suppress(InputError, ValueError):
+            words = self.dataset()["status"].values.flat
+            return {key for key, word in zip(keys, words, strict=True) if word == "ok"}
+        return set()
+
+    def unpublished(self) -> int:
+        """Return how many points of the last sweep are saved in parts, but not in the arrays."""
+        keys = self.request().get("keys", [])
+        absent = set(keys) - self._published(keys) - {None}
+        if absent:
+            self.load_index()
+        return sum(self.has(key) for key in keys if key in absent)
