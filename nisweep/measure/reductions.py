@@ -4,6 +4,7 @@ None of these skips a point silently. A failed or missing point makes NaN of eve
 it could have changed, and is counted in `unusable`.
 """
 
+import json
 import warnings
 from typing import Any
 
@@ -13,6 +14,7 @@ import xarray as xr
 from nisweep.errors import InputError
 from nisweep.measure.condition import Condition
 from nisweep.measure.growth import NO_VERDICT
+from nisweep.measure.search import is_decided
 
 
 def _root(data: xr.Dataset | xr.DataTree, *needed: str) -> xr.Dataset:
@@ -58,8 +60,18 @@ def _count(flags: xr.DataArray, dims: list[str], long_name: str) -> xr.DataArray
     return flags.sum(dims).assign_attrs(long_name=long_name)
 
 
+def _error_bars(dataset: xr.Dataset, names: set[str]) -> dict[str, np.ndarray]:
+    """Return the error bars of those names that have any. A user's own NAME_error is none."""
+    measured = set(dataset.data_vars) - set(json.loads(dataset.attrs.get("quantities", "[]")))
+    return {
+        name: dataset[f"{name}_error"].broadcast_like(dataset.status).values
+        for name in names
+        if f"{name}_error" in measured
+    }
+
+
 def _first_true(dataset: xr.Dataset) -> xr.Dataset:
-    """Return the two values of a search's axis between which its condition first holds."""
+    """Return the brackets on a search's axis within which its condition first holds."""
     axis, condition = dataset.attrs["search"], Condition.parse(dataset.attrs["until"])
     if axis not in dataset.dims:
         raise InputError(f"the dataset has lost the dimension {axis}, along which it was searched")
@@ -78,6 +90,17 @@ def _first_true(dataset: xr.Dataset) -> xr.Dataset:
         "last_false": (f"largest {axis} before {condition}", last),
         "first_true": (f"smallest {axis} at which {condition}", first),
     }
+    if bars := _error_bars(dataset, condition.names):
+        sure = truth.where(is_decided(condition, columns, bars))
+        first_possible = xr.where(truth.notnull() & (sure != 0), value, np.inf).min(axis)
+        edges["surely_false"] = (
+            f"largest {axis} before the error bars allow {condition}",
+            xr.where((sure == 0) & (value < first_possible), value, -np.inf).max(axis),
+        )
+        edges["surely_true"] = (
+            f"smallest {axis} at which {condition} throughout the error bars",
+            xr.where(sure == 1, value, np.inf).min(axis),
+        )
     variables: dict[str, xr.DataArray] = {}
     for name, (long_name, edge) in edges.items():
         variables |= _over_seeds(name, long_name, edge.where(is_sure & np.isfinite(edge)))
@@ -90,6 +113,8 @@ def thresholds(data: xr.Dataset | xr.DataTree) -> xr.Dataset:
 
     With `until`, the threshold lies between `last_false` and `first_true`, for each value of the
     other axes. `first_true` is NaN if it never holds, and `last_false` if it holds from the start.
+    That bracket leaves out the numerical error. If the condition's quantities have error bars,
+    `surely_false` and `surely_true` give the bracket that holds for all values within them.
 
     Stability need not be monotonic in the step, so it has three edges: `first_unstable`;
     `last_stable`, the step before it; and `largest_stable`, which may lie in a window beyond.
@@ -102,7 +127,10 @@ def thresholds(data: xr.Dataset | xr.DataTree) -> xr.Dataset:
         edges = _first_true(_root(data))
         if "seed" in data.dims:
             return edges
-        return edges[["last_false", "first_true", "unusable"]].squeeze("seed", drop=True)
+        statistics = [
+            name for name in edges if str(name).endswith(("_mean", "_std", "_min", "_max"))
+        ]
+        return edges.drop_vars(statistics).squeeze("seed", drop=True)
     return _stability_edges(_root(data, "verdict"))
 
 

@@ -2,6 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from nisweep.inputs import formula
+from nisweep.measure.condition import Condition
 
 
 @dataclass(frozen=True)
@@ -56,3 +63,28 @@ def toward_first_true(count: int, holds: Mapping[int, bool]) -> list[int]:
     below = max((index for index in holds if index < first), default=first)
     cuts = {below + (first - below) * n // _ROUND_SIZE for n in range(1, _ROUND_SIZE)}
     return sorted(cuts - holds.keys())
+
+
+def is_decided(condition: Condition, values: Mapping[str, Any], bars: Mapping[str, Any]) -> Any:
+    """Return where a condition is the same for all values within their error bars.
+
+    That is where the difference of its two sides exceeds the largest change of that difference at
+    any corner of the bars. This is a bound if the difference is convex, concave, or monotonic in
+    each quantity, so it also holds for a window such as `abs(q - 1) < 0.01`.
+    """
+
+    def difference(shifts: Mapping[str, Any]) -> Any:
+        moved = {**values, **{name: values[name] + shift for name, shift in shifts.items()}}
+        left, right = (
+            formula.evaluate(side, **moved) for side in (condition.left, condition.right)
+        )
+        return 1.0 * left - right
+
+    def corners(name: str) -> list[Any]:
+        signs = (1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j) if np.iscomplexobj(values[name]) else (1, -1)
+        return [sign * bars[name] for sign in signs]
+
+    with np.errstate(invalid="ignore"):  # an infinite bar may give NaN, which decides nothing
+        centre = difference({})
+        shifts = (dict(zip(bars, corner, strict=True)) for corner in product(*map(corners, bars)))
+        return abs(centre) >= np.max([abs(difference(shift) - centre) for shift in shifts], axis=0)

@@ -33,8 +33,10 @@ _MOST_MARKERS = 40  # on one curve
 _BLANK = "#E4E4E4"
 _SYMBOLS = {
     State.NOT_CONVERGED: ("s", "not converged"),
+    State.BELOW_RANGE: ("v", "may lie below the range"),
+    State.ABOVE_RANGE: ("^", "may lie above the range"),
     State.NO_VALUE: ("o", ""),
-    State.NOT_POSITIVE: ("v", "zero or negative"),
+    State.NOT_POSITIVE: ("D", "zero or negative"),
     State.FAILED: ("x", "failed or missing"),
 }
 
@@ -92,14 +94,14 @@ def _curve(
         else:
             axes.fill_between(x, low, high, linewidth=0, **shade)
         legend["mean ± s.d. over seeds"] = Patch(color=GREY, alpha=0.3, linewidth=0)
-    if q.error is not None:
-        bars = np.where(np.isfinite(along(q.error)), along(q.error), np.nan)
+    if q.bars is not None:
+        bars = np.array([along(side.where(np.isfinite(side))) for side in q.bars])
         ticks = {"fmt": "none", "elinewidth": 0.8, "capsize": 2}
         axes.errorbar(x, y, bars, color=COLOURS[style], **ticks)
         legend[q.error_meaning] = axes.errorbar([np.nan], [np.nan], [1], color=GREY, **ticks)
     for kind in _SYMBOLS:
         here = state == kind
-        if kind == State.NOT_CONVERGED:  # the others have no value, and lie on the axis
+        if kind == State.NOT_CONVERGED:  # the others lie on an edge of the panel
             here &= np.isin(np.arange(x.size), scales.evenly_chosen(x.size, _MOST_MARKERS)) | (
                 dim in q.state.dims
             )
@@ -107,7 +109,8 @@ def _curve(
         else:
             here &= (dim in q.state.dims) | (np.arange(x.size) == 0)
             on_axis = {"transform": axes.get_xaxis_transform(), "color": COLOURS[style]}
-            legend |= _mark(axes, x[here], np.zeros(here.sum()), kind, q, **on_axis)
+            edge = np.full(here.sum(), 1.0 if kind == State.ABOVE_RANGE else 0.0)
+            legend |= _mark(axes, x[here], edge, kind, q, **on_axis)
     if q.remarks is not None and np.isfinite(y).any():
         last = np.flatnonzero(np.isfinite(y))[-1]
         beside = {"textcoords": "offset points", "va": "center", "fontsize": 8}
@@ -174,9 +177,12 @@ def _map(axes: Any, q: Quantity, layout: Layout, at: dict[str, int], colouring: 
 
 def _map_label(q: Quantity, separator: str) -> str:
     """Return a map's label with its largest error bar, since a map has no room for the bars."""
-    largest = np.nan if q.error is None else float(q.error.where(q.values.notnull()).max())
+    sides = [float(side.where(q.values.notnull()).max()) for side in q.bars or ()]
+    largest = max(sides, default=np.nan)
     if not np.isfinite(largest):
         return plain(q.label)
+    if q.bracket is not None:  # which may not be an error bar
+        return f"{plain(q.label)}, ± {number(largest, 2)} at most\n{q.error_meaning}"
     return f"{plain(q.label)}{separator}error bars ≤ {number(largest, 2)}"
 
 
@@ -237,6 +243,9 @@ def drawable(selection: Selection, quantities: list[Quantity]) -> list[Quantity]
     """Return the quantities as they are drawn, and note those that have nothing to show."""
     has_other_axes = any(n > 1 for dim, n in quantities[0].values.sizes.items() if dim != "seed")
     if has_other_axes and "seed" not in (selection.x, selection.y):
+        is_skipped = quantities[0].state == State.SKIPPED
+        if "seed" in is_skipped.dims and (is_skipped.any("seed") > is_skipped.all("seed")).any():
+            selection.note("points that were tried for only some seeds are left out")
         quantities = [q.over_seeds() for q in quantities]
     if selection.request.log:
         quantities = [q.on_logarithmic_scale() for q in quantities]

@@ -18,9 +18,11 @@ class State(IntEnum):
     SKIPPED = 0
     SOUND = 1
     NOT_CONVERGED = 2
-    NO_VALUE = 3
-    NOT_POSITIVE = 4
-    FAILED = 5
+    BELOW_RANGE = 3  # of a search
+    ABOVE_RANGE = 4
+    NO_VALUE = 5
+    NOT_POSITIVE = 6
+    FAILED = 7
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Quantity:
     values: xr.DataArray
     state: xr.DataArray
     error: xr.DataArray | None = None  # half the length of each error bar
+    bracket: tuple[xr.DataArray, xr.DataArray] | None = None  # or else the two ends of each
     spread: xr.DataArray | None = None  # the standard deviation over seeds
     remarks: xr.DataArray | None = None  # words for the end of each curve
     is_logarithmic: bool = False
@@ -42,15 +45,26 @@ class Quantity:
         """Whether there is no finite value to draw."""
         return not np.isfinite(self.values).any()
 
+    @property
+    def bars(self) -> tuple[xr.DataArray, xr.DataArray] | None:
+        """How far each error bar reaches below its value, and how far above."""
+        if self.bracket is not None:
+            return abs(self.values - self.bracket[0]), abs(self.bracket[1] - self.values)
+        return None if self.error is None else (self.error, self.error)
+
     def over_seeds(self) -> Self:
-        """Return the mean and the spread over seeds. They are NaN unless every seed has a value."""
+        """Return the mean and the spread over seeds. They are NaN unless every seed has a value.
+
+        A point counts as not tried if a search skipped it for any seed, unless it failed for one.
+        """
         if self.values.sizes.get("seed", 1) == 1:
             return self
+        worst, is_tried = self.state.max("seed"), (self.state != State.SKIPPED).all("seed")
         return replace(
             self,
             values=self.values.mean("seed", skipna=False),
             spread=self.values.std("seed", skipna=False, ddof=1),
-            state=self.state.max("seed"),
+            state=worst.where(is_tried | (worst == State.FAILED), State.SKIPPED),
             error=None if self.error is None else self.error.max("seed", skipna=False),
         )
 

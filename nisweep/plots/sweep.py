@@ -1,7 +1,6 @@
 """Draws the figure of a store. What it shows follows from the store's labels, not its task."""
 
 import textwrap
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,17 +9,16 @@ import numpy as np
 import xarray as xr
 
 from nisweep.errors import InputError
-from nisweep.measure.reductions import thresholds
 from nisweep.plots.fields import field_blocks, snapshot_blocks
 from nisweep.plots.layout import Block
 from nisweep.plots.panels import NARROW, quantity_blocks
-from nisweep.plots.quantity import Quantity, converged, quantity, real_parts
+from nisweep.plots.quantity import Quantity, State, converged, quantity, real_parts
 from nisweep.plots.scales import plain
 from nisweep.plots.selection import Request, Selection
 from nisweep.plots.stability import STEPS, accuracy_blocks, stability_blocks
 from nisweep.plots.style import drawing
-from nisweep.sweep.user_names import free_name, quantities_of, reduced
-from nisweep.wording import number
+from nisweep.sweep.threshold import Threshold
+from nisweep.sweep.user_names import quantities_of
 
 _LINE_HEIGHT = 0.2  # inches
 _CHARACTERS_PER_INCH = 14
@@ -105,27 +103,33 @@ def _searched_axis(selection: Selection) -> str | None:
     return axis if axis in selection.axes and axis not in (selection.x, selection.y) else None
 
 
-def _threshold(selection: Selection, axis: str) -> Quantity:
-    """Return the middle of each bracket that a search found, with the bracket as its error bar."""
-    root = selection.root
-    with warnings.catch_warnings(action="ignore"):  # of failed points, which are marked
-        found = reduced(thresholds, root)
-    if "until" in root.attrs:
-        label, ends = f"{axis} from which {root.attrs['until']}", ("last_false", "first_true")
-    else:
-        label, ends = f"{axis} at the onset of instability", ("last_stable", "first_unstable")
-    low, high = (found[free_name(end, found.dims)] for end in ends)
+def _threshold(selection: Selection, found: Threshold) -> Quantity:
+    """Return the middle of the search's own bracket, with the threshold's uncertainty as its bar.
+
+    A bar that no tried point ends reaches the end of the range, and is marked.
+    """
+    root, axis, (last, first) = selection.root, found.axis, found.searched
+    until = root.attrs.get("until")
+    label = f"{axis} from which {until}" if until else f"{axis} at the onset of instability"
     status = root["status"]
     outcome = xr.where((status == "skipped").all(axis), "skipped", "ok")
-    has_failed = (~status.isin(["ok", "skipped"])).any(axis) & (low + high).isnull()
+    has_failed = (~status.isin(["ok", "skipped"])).any(axis) & found.low.isnull()
     points = xr.Dataset({"status": outcome.where(~has_failed, "failed")})
-    is_an_end = (root[axis] == low) | (root[axis] == high)
+    is_an_end = (root[axis] == last) | (root[axis] == first)
     points["converged"] = (converged(root) | ~is_an_end).all(axis)
+    middle = quantity(points, label, (last + first) / 2)
+    state = middle.state.where(found.low != -np.inf, State.BELOW_RANGE)
+    shows_each_seed = "seed" in (selection.x, selection.y)
+    if shows_each_seed:
+        found = replace(found, root=root.isel(seed=[0]))
+    low, high = (found.low, found.high) if shows_each_seed else found.over_seeds()
+    values = root[axis].values
     return replace(
-        quantity(points, label, (low + high) / 2),
-        error=abs(high - low) / 2,
-        error_meaning="bracket of the search",
-        absence_meaning="none in the range",
+        middle,
+        state=state.where(found.high != np.inf, State.ABOVE_RANGE),
+        bracket=(low.clip(min=values.min()), high.clip(max=values.max())),
+        error_meaning=f"bracket: {found.meaning}",
+        absence_meaning="unknown",
     )
 
 
@@ -133,17 +137,17 @@ def _threshold_blocks(selection: Selection) -> list[Block]:
     """Return a search's threshold against the other axes. Without any, the figure states it."""
     if (axis := _searched_axis(selection)) is None:
         return []
-    found = _threshold(selection, axis)
-    if found.is_empty:
+    found = Threshold.of(selection.root, axis)
+    drawn, blocks = _threshold(selection, found), []
+    if not set(selection.axes) - {axis, "seed"}:
+        selection.note(*found.lines())
+    elif drawn.is_empty:
         selection.note(f"no threshold of {axis} was found in the range")
-    elif set(selection.axes) - {axis, "seed"}:
-        return quantity_blocks(selection, [found])
-    elif found.error is not None and found.values.notnull().all():
-        low, high = (found.values - found.error).min(), (found.values + found.error).max()
-        selection.note(
-            f"{found.label}: between {number(float(low), 4)} and {number(float(high), 4)}"
-        )
-    return []
+    else:
+        blocks = quantity_blocks(selection, [drawn])
+    for advice in found.advice:
+        selection.note(advice)
+    return blocks
 
 
 def _users_blocks(selection: Selection, names: list[str]) -> list[Block]:

@@ -25,14 +25,11 @@ def _range(values: np.ndarray) -> str:
     return (low if low == high else f"{low} to {high}") + (gaps if known.size < values.size else "")
 
 
-def _threshold(store: Store) -> str:
-    from nisweep.measure.reductions import thresholds
+def _threshold(store: Store, axis: str) -> list[str]:
+    from nisweep.sweep.threshold import Threshold
 
-    edges = thresholds(store.dataset())
-    first, axis, until = edges.first_true.values.ravel(), edges.search, edges.until
-    if np.isnan(first).all():
-        return f"  No {axis} was found from which {until}."
-    return f"  {until} first at {axis} = {_range(first)}"
+    found = Threshold.of(store.dataset(), axis)
+    return [f"  {line}" for line in (*found.lines(), *found.advice)]
 
 
 def findings(sweep: Sweep, store: Store) -> Iterator[str]:
@@ -64,7 +61,7 @@ def findings(sweep: Sweep, store: Store) -> Iterator[str]:
     if names[_MOST_QUANTITIES:]:
         yield f"  and {len(names) - _MOST_QUANTITIES} more quantities"
     if sweep.search and sweep.search.attrs:
-        yield _threshold(store)
+        yield from _threshold(store, sweep.search.axis)
     converged = None if "converged" in names else read("converged")  # it may be the user's own
     if converged is not None and (count := (is_ok & (converged == 0)).sum()):
         yield f"{count} of {is_ok.sum()} points did not converge; `nisweep status` says why."

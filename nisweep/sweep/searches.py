@@ -10,7 +10,7 @@ import numpy as np
 from nisweep.errors import InputError, blaming
 from nisweep.measure.condition import Condition
 from nisweep.measure.growth import NO_VERDICT
-from nisweep.measure.search import Search, toward_first_true
+from nisweep.measure.search import Search, is_decided, toward_first_true
 from nisweep.tasks.task import Axes, ParameterSpace, Task
 from nisweep.tasks.variables import WORDS
 
@@ -54,7 +54,10 @@ class StabilitySearch:
 
 @dataclass(frozen=True)
 class ConditionSearch:
-    """Finds where a condition first holds. `outputs` are NaN at a point that lacks them."""
+    """Finds where a condition first holds, and where error bars first allow it and ensure it.
+
+    `outputs` are NaN at a point that lacks them.
+    """
 
     axis: str
     condition: Condition
@@ -65,13 +68,20 @@ class ConditionSearch:
     def attrs(self) -> dict[str, str]:
         return {"search": self.axis, "until": str(self.condition)}
 
-    def _holds(self, point: dict[str, Any]) -> bool:
+    def _verdicts(self, point: dict[str, Any]) -> tuple[bool, bool, bool]:
+        """Return whether the condition may hold, holds as computed, and surely holds."""
+        values = dict.fromkeys(self.outputs, np.nan) | point
         with blaming("until"):
-            values = dict.fromkeys(self.outputs, np.nan) | point
-            return bool(point["status"] == "ok" and self.condition.truth(values) == 1)
+            if point["status"] != "ok" or np.isnan(truth := self.condition.truth(values)):
+                return False, False, False
+        bars = {n: point[f"{n}_error"] for n in self.condition.names if f"{n}_error" in point}
+        holds, is_sure = bool(truth), not bars or bool(is_decided(self.condition, values, bars))
+        return holds or not is_sure, holds, holds and is_sure
 
     def next_round(self, count: int, tried: dict[int, list[dict[str, Any]]]) -> list[int]:
-        return toward_first_true(count, {n: self._holds(point) for n, (point,) in tried.items()})
+        verdicts = {index: self._verdicts(point) for index, (point,) in tried.items()}
+        edges = ({index: three[n] for index, three in verdicts.items()} for n in range(3))
+        return sorted({index for holds in edges for index in toward_first_true(count, holds)})
 
 
 def _condition_search(task: Task[Any], space: ParameterSpace[Any], until: Any) -> ConditionSearch:

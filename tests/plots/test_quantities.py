@@ -187,8 +187,8 @@ def test_a_search_is_drawn_as_its_threshold_against_the_other_axis(tmp_path, cli
     figure = drawn(tmp_path / "s.zarr")
     t_end, speed = curves(*panels(figure))[0]
     assert (t_end, speed) == (approx([0.25, 1, 2]), approx([np.nan, 0.8, 0.4], 0.01, nan_ok=True))
-    assert "none in the range" in words(figure)
-    assert "centre > 0.8: between 0.39" in words(drawn(tmp_path / "s.zarr", at=("t_end=2",)))
+    assert "may lie above the range" in words(figure)
+    assert "centre > 0.8: between v = 0.39" in words(drawn(tmp_path / "s.zarr", at=("t_end=2",)))
 
 
 def test_error_bars_are_drawn_and_points_that_did_not_converge_are_marked(tmp_path):
