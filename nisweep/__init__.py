@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from nisweep.sweep.run import run
     from nisweep.tasks.single import modes, perturb, simulate, solve
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "InputError",
     "SweepError",
