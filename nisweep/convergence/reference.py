@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from nisweep.convergence.chaos import horizon
-from nisweep.convergence.refinement import SAFETY, Axis, Estimate, Refinement, Sizes, largest
+from nisweep.convergence.refinement import SAFETY, Axis, Refinement, Sizes, largest
 from nisweep.convergence.runs import Run, RunCache
 from nisweep.convergence.settings import Settings
 from nisweep.schemes.foreign import SolverError
@@ -76,16 +76,16 @@ class Reference:
         runs, axes = self.runs, self.runs.axes(s)[:count]
         horizons: dict[Settings, float | None] = {}
 
-        def chaos(estimate: Estimate[Settings, Run]) -> str | None:
-            if estimate.settings not in horizons:
-                horizons[estimate.settings] = horizon(runs, estimate.settings)
-            return "the solution is chaotic" if horizons[estimate.settings] else None
+        def chaos(at: Settings) -> str | None:
+            if at not in horizons:
+                horizons[at] = horizon(runs, at)
+            return "the solution is chaotic" if horizons[at] else None
 
         found = self._refinement(axes).converge(s, lambda *_: {"u": self.goal}, chaos)
         run = found.result
         bars = {name: SAFETY * sizes["u"] for name, sizes in found.contributions.items()}
         reductions = {name: max(one["u"], 1e-9) for name, one in found.reductions.items()}
-        falling = [axis for axis in axes if reductions.get(axis.name, 1) < axis.stalled]
+        falling = [axis for axis in axes if reductions.get(axis.name, 1) < axis.stall_ratio]
         orders = {axis.name: -math.log(reductions[axis.name], axis.ratio) for axis in falling}
         worst = max(axes, key=lambda axis: largest(bars.get(axis.name, 0)))
         if found.cause and worst in falling:

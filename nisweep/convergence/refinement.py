@@ -23,10 +23,10 @@ Sizes = Mapping[str, Any]
 Allowed = Callable[[Any, Sizes], Sizes]
 
 SAFETY = 2  # an error bar is this many times the sum of the estimated errors
-_LOWEST_ORDER = 0.4  # changes that fall more slowly than this have stalled; a jump gives 0.5
+_LOWEST_ORDER = 0.4  # changes that fall more slowly have stalled; a discontinuous field gives 0.5
 _ASSUMED_ORDER = 1  # where none is known or observed; a higher one would mean a smaller error
 _SIGNIFICANT = 0.25  # of an error bar: a contribution whose order is worth a run
-_EXCUSES = 3  # the most refinements of the step for one of the grid; dt ~ dx² takes two
+_STEP_RETRIES = 3  # the most refinements of the step for one of the grid; dt ~ dx² needs two
 _STEP_WEIGHT = 4  # too large a step also spoils the comparisons along the other axes
 
 
@@ -57,7 +57,7 @@ class Axis(Generic[S]):
     order: float | None = None
 
     @property
-    def stalled(self) -> float:
+    def stall_ratio(self) -> float:
         """The ratio of two successive changes from which they count as not falling."""
         return float(self.ratio**-_LOWEST_ORDER)
 
@@ -69,7 +69,7 @@ class Axis(Generic[S]):
         if coarse_change is None or fine_change is None or largest(coarse_change) == math.inf:
             return self.ratio ** -(self.order or _ASSUMED_ORDER)
         observed = largest(fine_change) / (largest(coarse_change) or math.inf)
-        return max(min(observed, self.stalled), self.ratio ** -(self.order or math.inf))
+        return max(min(observed, self.stall_ratio), self.ratio ** -(self.order or math.inf))
 
 
 @dataclass(frozen=True)
@@ -159,11 +159,16 @@ class Refinement(Generic[S, R]):
         return self._changes.get(key)
 
     def _assembled(
-        self, settings: S, measured_at: Mapping[str, S], before: Sizes, after: Sizes
+        self,
+        settings: S,
+        measured_at: Mapping[str, S],
+        coarser: Mapping[str, Sizes],
+        finer: Mapping[str, Sizes],
     ) -> Estimate[S, R]:
         """Return the estimate from each axis's change at the settings in `measured_at`.
 
-        `before` and `after` hold, for some axes, the change at a neighbouring resolution.
+        For some axes, `coarser` or `finer` holds the change at the next resolution, which shows
+        the order.
         """
         estimate = Estimate(settings, self.run(settings), {}, {})
         for axis in self.axes:
@@ -173,9 +178,9 @@ class Refinement(Generic[S, R]):
                 continue
             errors, reductions = {}, {}
             for name, change in changes.items():
-                following = after.get(axis.name, {}).get(name)
+                following = finer.get(axis.name, {}).get(name)
                 if following is None:
-                    reductions[name] = axis.reduction(before.get(axis.name, {}).get(name), change)
+                    reductions[name] = axis.reduction(coarser.get(axis.name, {}).get(name), change)
                     errors[name] = richardson_error(change, reductions[name])
                 else:
                     reductions[name] = axis.reduction(change, following)
@@ -200,15 +205,15 @@ class Refinement(Generic[S, R]):
         An axis of unknown order that contributes much gets a second finer run, to observe it.
         """
         measured_at = {axis.name: self._stable_for(axis, settings) for axis in self.axes}
-        first, after = self._assembled(settings, measured_at, {}, {}), {}
+        first, finer_changes = self._assembled(settings, measured_at, {}, {}), {}
         for axis in self.axes:
             part = excess(first.contributions.get(axis.name, {}), first.measured_errors)
             finer = axis.finer(measured_at[axis.name])
             is_worthwhile = axis.order is None and _SIGNIFICANT < SAFETY * part < math.inf
             if is_worthwhile and self.cost(axis.finer(finer)) <= self.budget:
                 following = self.change(finer, axis) or {}
-                after[axis.name] = {} if _blew_up(following) else following
-        return self._assembled(settings, measured_at, {}, after)
+                finer_changes[axis.name] = {} if _blew_up(following) else following
+        return self._assembled(settings, measured_at, {}, finer_changes)
 
     def _worst_axis(
         self, estimate: Estimate[S, R], measured_at: Mapping[str, S], allowed: Sizes, stalls: int
@@ -236,9 +241,11 @@ class Refinement(Generic[S, R]):
             return change == math.inf
         return 2 * excess(self.change(finer, step) or {}, allowed) >= change
 
-    def _obstacle(self, estimate: Estimate[S, R], axis: Axis[S], allowed: Sizes) -> str | None:
-        """Return why this axis cannot be refined any further, if it cannot."""
-        finer = axis.finer(estimate.settings)
+    def _obstacle(
+        self, settings: S, axis: Axis[S], estimate: Estimate[S, R], allowed: Sizes
+    ) -> str | None:
+        """Return why this axis cannot be refined beyond these settings, if it cannot."""
+        finer = axis.finer(settings)
         if axis.name in estimate.failures:
             return estimate.cause
         if self.affords(finer):
@@ -249,30 +256,31 @@ class Refinement(Generic[S, R]):
         if excess(estimate.measured_errors, allowed) == math.inf:
             return "the result is not finite in the finest runs that the budget allows"
         name = max(errors, key=lambda name: excess({name: errors[name]}, allowed))
-        if estimate.reductions[axis.name][name] >= axis.stalled:
+        if estimate.reductions[axis.name][name] >= axis.stall_ratio:
             return f"the changes in {name} do not fall as {axis.name} is refined"
         return f"the budget allows {axis.name} to be refined no further"
 
     def converge(
-        self,
-        settings: S,
-        allowed: Allowed,
-        give_up: Callable[[Estimate[S, R]], str | None] = lambda _: None,
+        self, settings: S, allowed: Allowed, give_up: Callable[[S], str | None] = lambda _: None
     ) -> Estimate[S, R]:
         """Refine from these settings until the error bars are within what is allowed.
 
-        Otherwise the last run is returned with its error bars and a `cause`. Whenever the first
-        axis stalls, `give_up` may name a cause, and so spare the rest of the budget.
+        Otherwise the last run is returned with its error bars and a `cause`. Whenever the step
+        stalls, `give_up` may name a cause, and so spare the rest of the budget.
+
+        Each round refines the axis with the largest change, or the step if that change is its
+        fault. To save runs, the other axes keep the changes that were measured at earlier settings.
+        Those may guide the search, but are measured anew before they decide anything.
         """
+        step = self.axes[0]
         measured_at = {axis.name: settings for axis in self.axes}
-        before: dict[str, Sizes] = {}
-        excused: list[S] = []  # where the step was refined for the sake of another axis
+        coarser: dict[str, Sizes] = {}  # each axis's change before it was last refined
+        retries: list[S] = []  # where the step was refined for the sake of another axis
         stalls, cause = 0, None
         while True:
-            estimate = self._assembled(settings, measured_at, before, {})
+            estimate = self._assembled(settings, measured_at, coarser, {})
             limits = allowed(estimate.result, estimate.measured_errors)
             is_met = excess(estimate.measured_errors, limits) <= 1
-            # A change measured at earlier settings may guide the search, but never ends it.
             if is_met or cause:
                 if all(at == settings for at in measured_at.values()):
                     return estimate if is_met else replace(estimate, cause=cause)
@@ -283,21 +291,20 @@ class Refinement(Generic[S, R]):
                 measured_at[axis.name] = settings
                 continue
             if self._is_the_steps_fault(settings, axis, limits):
-                excused.append(settings)
-                if len(excused) <= _EXCUSES:
-                    axis = self.axes[0]
-                elif self.change(excused[0], axis):  # smaller steps did not help, so forget them
-                    settings = excused[0]
-                    estimate = replace(estimate, settings=settings)
+                retries.append(settings)
+                if len(retries) <= _STEP_RETRIES:
+                    axis = step
+                elif self.change(retries[0], axis) is not None:
+                    settings = retries[0]  # smaller steps did not help, so they are given up
                     measured_at = dict.fromkeys(measured_at, settings)
-            if axis is not self.axes[0]:
-                excused = []
-            cause = give_up(estimate) if stalls else None
-            if cause := cause or self._obstacle(estimate, axis, limits):
+            if axis is not step:
+                retries = []
+            cause = give_up(settings) if stalls else None
+            if cause := cause or self._obstacle(settings, axis, estimate, limits):
                 continue
-            before[axis.name] = self.change(settings, axis) or {}
+            coarser[axis.name] = self.change(settings, axis) or {}
             settings = axis.finer(settings)
-            measured_at |= {axis.name: settings, self.axes[0].name: settings}
-            now, earlier = (self.change(settings, axis) or {}), before[axis.name]
-            has_stalled = excess(now, limits) >= axis.stalled * excess(earlier, limits)
-            stalls = stalls + 1 if has_stalled and axis is self.axes[0] else 0
+            measured_at |= {axis.name: settings, step.name: settings}
+            now, earlier = (self.change(settings, axis) or {}), coarser[axis.name]
+            has_stalled = excess(now, limits) >= axis.stall_ratio * excess(earlier, limits)
+            stalls = stalls + 1 if has_stalled and axis is step else 0

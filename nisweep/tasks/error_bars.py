@@ -133,9 +133,9 @@ class _Point:
             s = s.with_step(runs.t_end / intervals / math.ceil(steps / intervals))
         return s
 
-    def chaos(self, estimate: Estimate[Settings, Result]) -> str | None:
+    def chaos(self, s: Settings) -> str | None:
         """Return a reason to stop refining if the solution is chaotic, and otherwise None."""
-        found = horizon(self.runs, estimate.settings)
+        found = horizon(self.runs, s)
         return f"the solution is chaotic from about t = {number(found)} on" if found else None
 
     def converged(self) -> Estimate[Settings, Result]:
