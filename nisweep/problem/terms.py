@@ -2,14 +2,18 @@
 
     u_t = i (frequency(k, t) + rate(x, t)) u + i weight(k) [G(x, t, kernel(k) I) u] + source(x, t)
 
-A term acts by having a method of one of those names. Weights and kernels multiply, and the rest add
-up. The methods apply only ufuncs to `t` and the intensity, so that they can be compiled.
+A term acts by having a method of one of those names: `frequency(k, t)`, `rate(t)`,
+`G(intensity, t)`, `source(t)`, `kernel(k)` or `weight(k)`. Weights and kernels multiply, and the
+rest add up. A positive imaginary part absorbs. The methods apply only ufuncs to `t` and the
+intensity, so that they can be compiled.
 
 To add a term, write a subclass of `Term` in this file, with its `keys`, one of those methods and
-`__str__`. Nothing else needs to change: `TERMS` and `KEYS` collect it, and both engines use it. An
-array that does not change is best computed in `__init__`, from `self.space`.
+`__str__`. `TERMS` and `KEYS` collect it, and both engines use it. Whether it absorbs or depends on
+the time is found from its values. An array that does not change is best computed in `__init__`,
+from `self.space`, which has the grid and evaluates formulas.
 """
 
+from functools import cached_property
 from math import factorial
 from typing import Annotated, Any, ClassVar
 
@@ -47,25 +51,44 @@ class Term:
     keys: ClassVar[dict[str, tuple[Any, Any]]]
     needs: ClassVar[dict[str, Any]] = {}  # the values that other keys must have
     always = False
-    has_theory = True  # the eigen solves describe it
-    uses_time = False
-    is_conservative = True  # it keeps the norm, or the photon number, but for a fixed loss
 
     def __init__(self, space: Space) -> None:
         self.space, self.given = space, space.given
 
-    @property
+    def _values(self, t: float) -> dict[str, Any]:
+        """Return what each of the methods that add up gives at this time, at unit intensity."""
+        k = self.space.grid.wavenumbers
+        arguments = {"frequency": (k, t), "rate": (t,), "G": (1.0, t), "source": (t,)}
+        return {n: getattr(self, n)(*given) for n, given in arguments.items() if hasattr(self, n)}
+
+    def _complex_methods(self) -> set[str]:
+        return {name for name, value in self._values(0.0).items() if np.iscomplexobj(value)}
+
+    @cached_property
+    def uses_time(self) -> bool:
+        """Whether it depends on t. If so, an undefined t makes it undefined."""
+        with np.errstate(invalid="ignore"):
+            return any(np.isnan(value).any() for value in self._values(np.nan).values())
+
+    @cached_property
+    def is_conservative(self) -> bool:
+        """Whether it keeps the norm, or the photon number, but for a loss at a fixed rate.
+
+        If not, the local substep is no plain change of phase, and takes a Runge-Kutta step.
+        """
+        fixed_loss = set() if self.uses_time else {"rate"}
+        return not hasattr(self, "source") and self._complex_methods() <= fixed_loss
+
+    @cached_property
     def is_hamiltonian(self) -> bool:
-        """Whether it is part of `Equation.energy`. A real frequency, rate or G is."""
-        values = []
-        if hasattr(self, "frequency"):
-            values.append(self.frequency(self.space.grid.wavenumbers, 0.0))
-        if hasattr(self, "rate"):
-            values.append(self.rate(0.0))
-        if hasattr(self, "G"):
-            values.append(self.G(1.0, 0.0))
+        """Whether it is part of `Equation.energy`. A source is, and a real frequency, rate or G."""
         is_local = not (hasattr(self, "weight") or hasattr(self, "kernel"))
-        return is_local and not any(map(np.iscomplexobj, values))
+        return is_local and self._complex_methods() <= {"source"}
+
+    @property
+    def has_theory(self) -> bool:
+        """Whether the stability analysis of the package `theory` is valid with this term."""
+        return self.is_hamiltonian and self.is_conservative and not self.uses_time
 
     @classmethod
     def stated(cls, given: Any) -> list[str]:
@@ -126,7 +149,6 @@ class Loss(Term):
     """Uniform linear loss, or gain."""
 
     keys = {"alpha": _key(Real, 0.0, "loss: the norm decays as exp(-alpha t)")}
-    has_theory = False
 
     def rate(self, t: Any) -> Any:
         return 0.5j * self.given.alpha
@@ -157,9 +179,8 @@ class Nonlinearity(Term):
         super().__init__(space)
         self.formula = space.formula(self.given.nonlinearity)
         with blaming("nonlinearity"):
-            self.is_conservative = not np.iscomplexobj(self.G(1.0, 0.0))
+            self.G(1.0, 0.0)
         self.uses_time = space.uses_time(self.given.nonlinearity)
-        self.has_theory = self.is_conservative and not self.uses_time
 
     def G(self, intensity: Any, t: Any) -> Any:
         if self.given.nonlinearity == CUBIC:
@@ -187,6 +208,7 @@ class Potential(Term):
 
     def __init__(self, space: Space) -> None:
         super().__init__(space)
+        # An `ideal` space is that of a reference solution, which always places a jump exactly.
         averaged = self.given.sampling == "cell" or (
             space.ideal and has_jumps(self.given.potential)
         )
@@ -194,8 +216,6 @@ class Potential(Term):
         if self.given.sampling == "cell" and not self.rate.is_averaged:
             raise InputError("sampling: `cell` needs a potential that is a formula without t")
         self.uses_time = self.rate.uses_time
-        self.is_conservative = not (self.rate.is_complex and self.uses_time)
-        self.has_theory = not (self.rate.is_complex or self.uses_time)
 
     def __str__(self) -> str:
         return f"+ ({self.rate}) u"
@@ -218,9 +238,8 @@ class DispersionRelation(Term):
         super().__init__(space)
         with blaming("dispersion_relation"):
             self.D = space.relation(self.given.dispersion_relation)
-            self.is_conservative = not np.iscomplexobj(self.frequency(space.grid.wavenumbers, 0.0))
+            self.frequency(space.grid.wavenumbers, 0.0)
         self.uses_time = space.uses_time(self.given.dispersion_relation)
-        self.has_theory = self.is_conservative and not self.uses_time
 
     def frequency(self, k: Wavenumbers, t: Any) -> Any:
         return -self.D(k, t)
@@ -234,7 +253,6 @@ class Steepening(Term):
 
     keys = {"steepening": _key(Real, 0.0, "the shock time, 1/ω₀")}
     needs = _FIBRE
-    has_theory = False
 
     def weight(self, k: Wavenumbers) -> Any:
         return 1 - self.given.steepening * k[0]
@@ -255,7 +273,6 @@ class Raman(Term):
         ),
     }
     needs = _FIBRE
-    has_theory = False
 
     @classmethod
     def stated(cls, given: Any) -> list[str]:
@@ -285,7 +302,6 @@ class Drive(Term):
     """A source that does not depend on the field, such as a cavity's pump."""
 
     keys = {"drive": _key(Profile, "0", "a formula in the position and `t`, added to u_t")}
-    has_theory = is_conservative = False
 
     def __init__(self, space: Space) -> None:
         super().__init__(space)

@@ -28,7 +28,8 @@ def test_the_numbers_have_not_moved(task, case, engine):
 def test_the_cases_cover_every_task_term_and_scheme():
     points = [cases.point(task, case) for task, case in ALL]
     assert {p.task for p in points} == {task.name for task in EQUATION_TASKS}
-    assert [term for term in TERMS if not any(map(term.stated, points))] == []
+    missing = [term for term in TERMS if not any(map(term.stated, points))]
+    assert not missing, "add a case to tests/references/cases.py, and run `make reference`"
     for key in ("splitting", "dispersion", "boundary"):
         choices = get_args(Parameters.model_fields[key].annotation)
         assert {getattr(p, key) for p in points} >= set(choices)

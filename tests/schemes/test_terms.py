@@ -6,6 +6,9 @@ from helpers import scheme
 
 import nisweep
 from nisweep import InputError
+from nisweep.memo import forget_if_large
+from nisweep.problem import terms
+from nisweep.problem.terms import Term
 from nisweep.schemes.engines import start
 
 approx = pytest.approx
@@ -302,3 +305,34 @@ def test_a_splitting_that_steps_forward_takes_any_gain():
     gain = {"dispersion_relation": "40*i", "gamma": 0, "beta": 0, "initial": "1", "noise": 0}
     run = nisweep.simulate(**gain, **FFT, N=16, dt=0.1, t_end=0.2, samples=0)
     np.testing.assert_allclose(run.u, np.exp(8))
+
+
+class TwoPhoton(Term):
+    always = True
+
+    def G(self, intensity, t):
+        return 0.35j * intensity
+
+    def __str__(self):
+        return "+ 0.35 i |u|² u"
+
+
+class Chirp(TwoPhoton):
+    def G(self, intensity, t):
+        return np.cos(t) * intensity
+
+
+@pytest.mark.parametrize(
+    ("term", "exact"),
+    [
+        (TwoPhoton, lambda u0: u0 / np.sqrt(1 + 0.7 * u0**2)),
+        (Chirp, lambda u0: u0 * np.exp(1j * np.sin(1) * u0**2)),
+    ],
+)
+def test_a_new_term_that_absorbs_or_varies_need_not_say_so(term, exact, monkeypatch):
+    monkeypatch.setattr("nisweep.problem.equation.TERMS", [*terms.TERMS, term])
+    run = nisweep.solve(
+        beta=0, gamma=0, initial="2*sech(x)", N=64, t_end=1, dt=0.05, engine="numpy"
+    )
+    forget_if_large(np.inf)  # the equation with this term
+    assert abs(run.u - exact(2 / np.cosh(run.x))).max() < 1e-5
