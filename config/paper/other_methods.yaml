@@ -1,5 +1,5 @@
-# The paper's soliton with the spectral step. Times are in units of dx²/pi, at which the shortest
-# wave turns by pi in a step.
+# The paper's soliton with the spectral step. Times are in units of dx²/pi, at which the highest
+# mode's phase changes by pi in a step.
 method_runs: &methods
   <<: &soliton
     N: 128
@@ -31,7 +31,7 @@ cure_filter_theory: {<<: [*theory, *filter]}
 cure_cap: &cap {<<: *cure, phase_cap: pi/2}
 cure_cap_theory: {<<: [*theory, *cap]}
 
-# A KdV soliton of height 2. The shortest wave turns by pi in a step at dt = 0.0016.
+# A KdV soliton of height 2. The highest mode's phase changes by pi in a step at dt = 0.0016.
 kdv_runs:
   <<: &kdv {task: kdv, dispersion: spectral, splitting: strang, N: 64, L: 16, cutoff: [2/3, 1]}
   dt: {start: 0.0014, stop: 0.008, step: 0.0001}

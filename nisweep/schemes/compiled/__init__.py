@@ -8,8 +8,12 @@ These words are used throughout:
 
 - A *lane* is one of the WIDTH doubles of a SIMD vector, and a *pair* is a complex vector.
 - A *row* is a pair in memory: WIDTH real parts, and then WIDTH imaginary parts.
+- A *slot* is the index of a grid point's real part among all these doubles.
+- A *slice* holds the points with one index on the first axis. A *slab* is a run of slices that one
+  thread takes whole. Crank-Nicolson solves each slab by itself, and then joins them.
 - An *operation* is a compiled function on a range of rows. It is *bound* to its arrays and
-  constants, and a *call* is a bound operation with its range.
+  constants, which it gets through the pointer `constants`. A *call* is a bound operation with its
+  range.
 - A *stage* holds the calls that all threads make between two barriers.
 - A *program* is a list of stages, which each thread runs as a table of calls.
 

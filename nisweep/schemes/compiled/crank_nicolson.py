@@ -17,6 +17,7 @@ dependent multiplications in the sweeps.
 Layout: a line is cut into WIDTH segments, one in each lane, so row j holds the j-th point of every
 segment. All are swept at once, and segments.py joins them and applies the boundary conditions. A
 *block* is the row of a node and the next three. Segments are padded with zeros to whole blocks.
+The package's `__init__.py` defines lanes, rows, slices, operations and stages.
 """
 
 import math
@@ -46,7 +47,7 @@ from nisweep.schemes.compiled.transverse import TransverseSolver
 from nisweep.schemes.scheme import Scheme
 
 _BLOCK = 4
-_FEWEST_SLICES = 16  # in a segment of the first axis, so that its ends are a small part of the work
+_FEWEST_SLICES = 16  # in a slab, so that its ends are a small part of the work
 
 
 class _System(NamedTuple):
@@ -120,7 +121,7 @@ def _eliminate(c: _System, u: np.ndarray, work: np.ndarray) -> tuple[Pair, Pair]
 def _finish_even(c: _System, u: np.ndarray, row: int, s: Pair) -> None:
     """Write u' = -(2/a) s - u into a row whose s is known."""
     real, imag = negated(load_pair(u, row))
-    store_pair(u, row, (fms(c.gain, s[1], real), fma(c.gain, s[0], imag)))
+    store_pair(u, row, (fms(c.gain, s[1], real), fma(c.gain, s[0], imag)))  # + i gain s
 
 
 @inline
@@ -163,7 +164,7 @@ def _along_line(constants: Any, start: int, stop: int) -> None:
 def _along_lines(constants: Any, start: int, stop: int) -> None:
     """Solve each of the lines between two rows."""
     c, u, work = constants[0]
-    rows = 2 * len(work)
+    rows = 2 * len(work)  # of a line: `work` has two for each block of four
     for first in range(start, stop, rows):
         _dispersive(c, u[first : first + rows], work)
 
@@ -177,18 +178,19 @@ class CrankNicolson:
 
     def __init__(self, scheme: Scheme) -> None:
         self.scheme, self.grid = scheme, scheme.background.grid
-        *lines, self.size = (N - self.grid.unknowns.start for N in self.grid.shape)
-        line_rows = _BLOCK * -(-self.size // (_BLOCK * WIDTH))
-        widths = [line_rows * math.prod(lines[dim + 1 :]) for dim in range(len(lines))]
-        rows, slice_rows = line_rows * math.prod(lines), (widths or [line_rows])[0]
-        starts = 2 * WIDTH * line_rows * np.arange(math.prod(lines)).reshape(*lines, 1)
+        *outer_shape, self.size = (N - self.grid.unknowns.start for N in self.grid.shape)
+        line_rows, lines = _BLOCK * -(-self.size // (_BLOCK * WIDTH)), math.prod(outer_shape)
+        # The rows from a point to its neighbour along each of the other axes.
+        strides = [line_rows * math.prod(outer_shape[dim + 1 :]) for dim in range(len(outer_shape))]
+        rows, slice_rows = line_rows * lines, strides[0] if strides else line_rows
+        starts = 2 * WIDTH * line_rows * np.arange(lines).reshape(*outer_shape, 1)
         slots = np.add(starts, segments.slots(self.size), dtype=slot_type(rows))
-        segment = slice_rows * max(_FEWEST_SLICES, CACHED_ROWS // slice_rows)
-        self.state = state = State(self.grid, len(scheme.parts), rows, slots, slice_rows, segment)
-        self.work = [aligned_zeros(line_rows // 2, 2, WIDTH) for _ in range(state.threads)]
+        slab_rows = slice_rows * max(_FEWEST_SLICES, CACHED_ROWS // slice_rows)
+        self.state = State(self.grid, len(scheme.parts), rows, slots, slice_rows, slab_rows)
+        self.work = [aligned_zeros(line_rows // 2, 2, WIDTH) for _ in range(self.state.threads)]
         self.transverse = [
-            TransverseSolver(state, *axis, self.grid.boundary)
-            for axis in zip(widths, lines, strict=True)
+            TransverseSolver(self.state, stride, size, self.grid.boundary)
+            for stride, size in zip(strides, outer_shape, strict=True)
         ]
 
     def substep(self, rows: np.ndarray, beta: float, fraction: float) -> list[Stage]:
@@ -196,9 +198,9 @@ class CrankNicolson:
         scheme, beta_dt = self.scheme, beta * fraction
         *across, along = (beta_dt * (scheme.dt / axis.dx**2) for axis in self.grid.axes)
         system = _system(self.size, along, self.grid.boundary)
-        operation = _along_lines if across else _along_line
-        bounds = [operation((system, rows, work)) for work in self.work]
-        stages: list[Stage] = [Stream(lambda first, last, n: [Call(bounds[n], first, last)])]
+        solve = _along_lines if across else _along_line
+        by_thread = [solve((system, rows, work)) for work in self.work]
+        stages: list[Stage] = [Stream(lambda first, last, n: [Call(by_thread[n], first, last)])]
         for axis, beta_r in reversed(list(zip(self.transverse, across, strict=True))):
             stages += axis.substep(rows, segments.decay_factor(beta_r))
         return stages

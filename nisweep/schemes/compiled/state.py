@@ -33,7 +33,7 @@ class Call(NamedTuple):
 
 
 class Stream(NamedTuple):
-    """A stage that can be cut at any line of the field, or only into `whole` segments.
+    """A stage that can be cut at any line of the field, or only into `whole` slabs.
 
     Consecutive streams are fused: all of them work on one piece of the field while it is in the
     cache. `calls(first, last, thread)` gives the calls for the rows from `first` to `last`.
@@ -71,7 +71,7 @@ class State:
     the points on a Dirichlet wall.
 
     Local steps cover the `active` rows. These are cut only between lines of `line_rows` rows, and
-    threads get whole segments of `segment_rows`.
+    threads get whole slabs of `slab_rows`.
     """
 
     def __init__(
@@ -81,7 +81,7 @@ class State:
         rows: int,
         slots: np.ndarray,
         line_rows: int,
-        segment_rows: int = 0,
+        slab_rows: int = 0,
     ) -> None:
         self.fields = aligned_zeros(components, rows + 1, 2, WIDTH)
         self.rows, self.flat = self.fields[0], self.fields.reshape(components, -1)
@@ -90,7 +90,7 @@ class State:
         self.active = line_rows * (int(slots.max()) // (2 * WIDTH * line_rows) + 1)
         self.has_padding = slots.size < self.active * WIDTH
         self.piece_rows = line_rows * max(1, CACHED_ROWS // line_rows)
-        self.segment_rows = segment_rows or self.piece_rows
+        self.slab_rows = slab_rows or self.piece_rows
         walls = [(grid.unknowns.start, 0)] * slots.ndim
         self.slots = np.pad(slots, walls, constant_values=2 * WIDTH * rows).ravel()
 
@@ -114,14 +114,14 @@ class State:
 
     def _streamed(self, streams: list[Stream]) -> list[list[Call]]:
         """Return each thread's calls, where streams alternate on pieces that fit the cache."""
-        parts = thread_ranges(self.active, self.threads, self.segment_rows)
+        parts = thread_ranges(self.active, self.threads, self.slab_rows)
         runs = [(whole, list(run)) for whole, run in groupby(streams, lambda one: one.whole)]
         return [
             [
                 call
-                for segment in _pieces(part, self.segment_rows)
+                for slab in _pieces(part, self.slab_rows)
                 for whole, run in runs
-                for piece in ([segment] if whole else _pieces(segment, self.piece_rows))
+                for piece in ([slab] if whole else _pieces(slab, self.piece_rows))
                 for stream in run
                 for call in stream.calls(piece.start, piece.stop, thread)
             ]

@@ -9,10 +9,10 @@ m counts the *slices* of the field that are normal to the axis. A slice is `widt
 and each lane of each of them belongs to another line, so the sweeps vectorise as they stand. A
 *column* is the same row of every slice. f overwrites u, and the backward sweep recovers u from it.
 
-The axis is partitioned into segments, as in the SPIKE algorithm. `_forward` sweeps each segment
-from zero, `_exchange` solves the small system for the carries between segments (see segments.py),
-and `_backward` adds their effect. So a segment is finished, and begun for the next step, while it
-is in the cache, and threads can work on different segments.
+The axis is partitioned into slabs, as in the SPIKE algorithm. `_forward` sweeps each slab
+from zero, `_exchange` solves the small system for the carries between slabs (see segments.py),
+and `_backward` adds their effect. So a slab is finished, and begun for the next step, while it
+is in the cache, and threads can work on different slabs.
 """
 
 from typing import Any, NamedTuple
@@ -37,7 +37,7 @@ from nisweep.schemes.compiled.state import Call, Stage, State, Stream, streaming
 
 
 class _Axis(NamedTuple):
-    """The constants of one axis, which has `size` slices in segments of `length`."""
+    """The constants of one axis, which has `size` slices in slabs of `length`."""
 
     rho: complex
     green: complex  # s at a point, for a unit source there
@@ -48,14 +48,14 @@ class _Axis(NamedTuple):
     length: int
     size: int
     u: np.ndarray
-    # A slice for each segment: first the carries that leave its ends, and then those that enter.
+    # A slice for each slab: first the carries that leave its ends, and then those that enter.
     left: np.ndarray
     right: np.ndarray
 
 
 @operation
 def _forward(constants: Any, start: int, stop: int) -> None:
-    """Sweep forward through the rows of one segment, and store its leftward carries."""
+    """Sweep forward through the rows of one slab, and store its leftward carries."""
     c = constants[0]
     ends = start // c.length // c.width * c.width
     for column in range(c.width):
@@ -69,16 +69,16 @@ def _forward(constants: Any, start: int, stop: int) -> None:
 
 
 @inline
-def _rightward(c: _Axis, first: int, segment: int, carry_in: Pair) -> Pair:
-    """Return the carry that leaves a segment's right end, given the one that enters its left."""
-    last = min(c.size, (segment + 1) * c.length)
+def _rightward(c: _Axis, first: int, slab: int, carry_in: Pair) -> Pair:
+    """Return the carry that leaves a slab's right end, given the one that enters its left."""
+    last = min(c.size, (slab + 1) * c.length)
     own = scaled(c.rho, load_pair(c.u, first + (last - 1) * c.width))
-    return scaled_plus(c.powers[last - segment * c.length], carry_in, own)
+    return scaled_plus(c.powers[last - slab * c.length], carry_in, own)
 
 
 @operation
 def _exchange(constants: Any, start: int, stop: int) -> None:
-    """Find the carries that enter every segment, in the columns from `start` to `stop`.
+    """Find the carries that enter every slab, in the columns from `start` to `stop`.
 
     The columns are numbered on through any earlier axis.
     """
@@ -105,7 +105,7 @@ def _exchange(constants: Any, start: int, stop: int) -> None:
 
 @operation
 def _backward(constants: Any, start: int, stop: int) -> None:
-    """Sweep backward through the rows of one segment, and write the new field over f."""
+    """Sweep backward through the rows of one slab, and write the new field over f."""
     c = constants[0]
     ends = start // c.length // c.width * c.width
     for column in range(c.width):
@@ -122,14 +122,14 @@ def _backward(constants: Any, start: int, stop: int) -> None:
 class TransverseSolver:
     """The tridiagonal solves along an axis of `size` slices, each of `width` rows.
 
-    The first axis has the segments of the state. In three dimensions, the middle axis lies within
-    one slice of the first, and is a single segment.
+    The first axis has the slabs of the state. In three dimensions, the middle axis lies within
+    one slice of the first, and is a single slab.
     """
 
     def __init__(self, state: State, width: int, size: int, boundary: str) -> None:
         self.state, self.width, self.size, self.boundary = state, width, size, boundary
         self.is_first = width * size == state.active
-        self.length = min(size, state.segment_rows // width)
+        self.length = min(size, state.slab_rows // width)
         count = -(-state.active // (self.length * width))
         self.ends = [aligned_zeros(count * width, 2, WIDTH) for _ in ("left", "right")]
 
