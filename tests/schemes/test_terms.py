@@ -334,5 +334,7 @@ def test_a_new_term_that_absorbs_or_varies_need_not_say_so(term, exact, monkeypa
     run = nisweep.solve(
         beta=0, gamma=0, initial="2*sech(x)", N=64, t_end=1, dt=0.05, engine="numpy"
     )
+    with pytest.raises(InputError):  # no theory describes either
+        nisweep.modes(N=128, C=1.2)
     forget_if_large(np.inf)  # the equation with this term
     assert abs(run.u - exact(2 / np.cosh(run.x))).max() < 1e-5
