@@ -319,14 +319,14 @@ class TwoPhoton(Term):
 
 class Chirp(TwoPhoton):
     def G(self, intensity, t):
-        return np.cos(t) * intensity
+        return (np.cos(t) - 1) * intensity
 
 
 @pytest.mark.parametrize(
     ("term", "exact"),
     [
         (TwoPhoton, lambda u0: u0 / np.sqrt(1 + 0.7 * u0**2)),
-        (Chirp, lambda u0: u0 * np.exp(1j * np.sin(1) * u0**2)),
+        (Chirp, lambda u0: u0 * np.exp(1j * (np.sin(1) - 1) * u0**2)),
     ],
 )
 def test_a_new_term_that_absorbs_or_varies_need_not_say_so(term, exact, monkeypatch):
