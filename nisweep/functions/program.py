@@ -187,23 +187,29 @@ def _digest_of(own: Mapping[str, Module]) -> list[tuple[str, str]]:
     return sorted((name, module.digest) for name, module in own.items() if module.file)
 
 
+def _whole_digest(identity: object, code: Code, description: Description, *more: str) -> str:
+    """Return a program's digest. `identity` is the function's module and name, or its digest."""
+    return digest(identity, _digest_of(code.modules), description.library, *more)
+
+
 def _of_callable(function: Any, title: str) -> Program:
     """Return the program of a function that is in this process's memory."""
     digester = Digester()
-    identity, _ = _packed(function, digester)
+    identity: object = _packed(function, digester)[0]
+    if is_found_by_name(function):  # so that it has the digest of FILE.py:NAME
+        identity = function.__module__, function.__qualname__
     own = modules.own_modules(digester.modules)
     if digester.names & {"import_module", "__import__"}:
         own = modules.own_modules(modules.modules_in(_search_path([])[:1]), own)
     settings = _settings(replace(_blank_code(), modules=own), digester.names)
-    values = digester(settings)
+    values = [digester(settings)] if settings else []
     own = modules.own_modules(digester.modules, own)
     texts: dict[str, list[str]] = {}
     code = replace(
         _blank_code(), modules=own, pickled=_pickled((function, settings), texts), texts=texts
     )
     description = describe(function)
-    whole = digest(identity, _digest_of(own), values, description.library)
-    return Program(title, whole, code, description)
+    return Program(title, _whole_digest(identity, code, description, *values), code, description)
 
 
 def _in_file(file: Path) -> tuple[str, Code]:
@@ -241,8 +247,7 @@ def _named(given: str, folder: Path) -> Program:
         raise InputError(f"{_EXPECTED}, not '{given}'")
     with blaming(place):
         code, description = _asked(replace(code, target=(module, name)), "inspect")
-    whole = digest(name, _digest_of(code.modules), description.library)
-    return Program(given, whole, code, description)
+    return Program(given, _whole_digest((module, name), code, description), code, description)
 
 
 def program_of(given: Any, folder: Path) -> Program:

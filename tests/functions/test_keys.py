@@ -133,6 +133,18 @@ def imported(project, monkeypatch):
         del sys.modules[name]
 
 
+def test_an_imported_function_has_the_key_of_its_file_until_a_global_is_changed(imported, project):
+    assert key(imported.solve) == key(f"{project}/solver.py:solve") == key("solver:solve")
+    imported.helper.FACTOR = 5
+    assert key(imported.solve) != key(f"{project}/solver.py:solve")
+
+
+def test_modules_that_import_each_other_do_not_share_a_key(project):
+    one = write(project / "one.py", "import two\ndef solve(a):\n    return 1")
+    two = write(project / "two.py", "import one\ndef solve(a):\n    return 2")
+    assert key(f"{one}:solve") != key(f"{two}:solve")
+
+
 def test_an_imported_function_runs_with_the_globals_that_it_now_has(run, imported, project, caplog):
     assert run(imported.solve, a=1).result == 1112
     imported.helper.FACTOR = 5
