@@ -30,7 +30,7 @@ def estimate(found: dict[str, Any], is_search: bool) -> str:
             sentences.append(f"The largest needs {found['memory'] / 1e9:,.1f} GB of memory.")
     if found["to_compute"] and is_search:
         sentences.append("That is the search's next round only.")
-    return "\n".join([*found["renewals"], " ".join(sentences)])
+    return "\n".join([*found["renewals"], *found["remarks"], " ".join(sentences)])
 
 
 def unpublished(count: int) -> str:

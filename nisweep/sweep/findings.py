@@ -65,5 +65,6 @@ def findings(sweep: Sweep, store: Store) -> Iterator[str]:
     converged = None if "converged" in names else read("converged")  # it may be the user's own
     if converged is not None and (count := (is_ok & (converged == 0)).sum()):
         yield f"{count} of {is_ok.sum()} points did not converge; `nisweep status` says why."
+        yield "Where the budget ran out, give a looser `tolerance` or finer starting values."
     if key := sweep.task.key_for_errors(sweep.space.first_point):
         yield f"The numerical errors were not measured; {key} would give them."

@@ -2,13 +2,14 @@
 
 import time
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from nisweep.errors import InputError
-from nisweep.sweep import searches
+from nisweep.sweep import parts, searches
 from nisweep.sweep.plan import Layout, Plan
 from nisweep.sweep.store import Store
 from nisweep.sweep.timing import estimate_seconds
@@ -67,6 +68,21 @@ class Job:
             ]
         return renewal_notes(self.task, changes)
 
+    def _unused_records(self) -> Iterator[dict[str, Any]]:
+        """Yield the parameters of the stored points of the plan's method that are not in it."""
+        rows: dict[str, list[int]] = {}
+        for key in self.store.index.keys() - set(self.plan.keys):
+            if self.store.has(key) and (entry := self.store.index[key]).method == self.plan.method:
+                rows.setdefault(entry.part, []).append(entry.row)
+        for part, wanted in rows.items():
+            records = parts.stored_parameters(self.store.parts / part)
+            yield from (records[row] for row in wanted)
+
+    def remarks(self) -> list[str]:
+        """Return what the task has to say of the points that are to be computed next."""
+        missing = list(self.missing().values())
+        return self.task.remarks(missing, self._unused_records()) if missing else []
+
     def require_stored(self) -> None:
         """Raise InputError unless the store has some point of the plan's method to lay out."""
         if len(self.missing()) == len(set(self._wanted_keys())):
@@ -116,6 +132,7 @@ class Job:
             "bytes": 2 * sum(cost.stored for cost in costs) if is_known else None,
             "memory": max((cost.memory for cost in costs), default=0) if is_known else None,
             "renewals": self.renewals(),
+            "remarks": self.remarks(),
         }
 
 

@@ -1,6 +1,6 @@
 """The task that calls a user's own function with each point's arguments."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from nisweep.functions.process import CallFailed, ask
 from nisweep.functions.program import Objects, Program, program_of
 from nisweep.functions.results import UNNAMED, Output, Outputs
 from nisweep.inputs.ranges import is_search
-from nisweep.tasks import function_keys
+from nisweep.tasks import function_keys, function_remarks
 from nisweep.tasks.function_errors import refined
 from nisweep.tasks.function_keys import Pairs
 from nisweep.tasks.task import (
@@ -165,6 +165,13 @@ class FunctionTask(Task[Call]):
     def key_for_errors(self, point: Call) -> str | None:
         return None if point.setup.factors else "`refine`, as in `refine: {dt: 0.5}`,"
 
+    def remarks(self, points: Sequence[Call], others: Iterable[dict[str, Any]]) -> list[str]:
+        first = points[0]
+        return [
+            *function_remarks.retyped(map(self.record, points), others),
+            *function_remarks.refinement(first.setup.factors, first.setup.defaults | first.values),
+        ]
+
     def run(self, point: Call, threads: int) -> Outcome:
         def call(settings: dict[str, Any]) -> Outputs:
             request = "call", point.values | settings
@@ -173,7 +180,7 @@ class FunctionTask(Task[Call]):
         try:
             return self._refined(point, call) if point.setup.factors else _outcome(call({}))
         except CallFailed as error:
-            return failed(str(error))
+            return failed(function_remarks.with_hint_at_texts(str(error), point.values))
 
     def _refined(self, point: Call, call: Any) -> Outcome:
         """Return the outcome of a call with its error bars, refined to any tolerance."""

@@ -1,7 +1,7 @@
 """The interface between a sweep and a task: parameters, outputs, keys and cost."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
@@ -133,6 +133,13 @@ class Task(ABC, Generic[Point]):
     def key_for_errors(self, point: Point) -> str | None:
         """Return the key that would give the point error bars, if it has none and could."""
         return None
+
+    def remarks(self, points: Sequence[Point], others: Iterable[dict[str, Any]]) -> list[str]:
+        """Return what a user should know before these points are computed.
+
+        `others` are the records of the method's stored points that the sweep does not use.
+        """
+        return []
 
     @abstractmethod
     def run(self, point: Point, threads: int) -> Outcome:

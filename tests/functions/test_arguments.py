@@ -6,6 +6,8 @@ import pytest
 import nisweep
 from nisweep import InputError
 from nisweep.sweep.definition import load
+from nisweep.sweep.status import status
+from nisweep.sweep.store import Store
 
 
 def computed(dataset):
@@ -134,3 +136,20 @@ def test_a_search_passes_points_that_lack_its_quantity(run):
     found = run(function, x={"start": 1, "stop": 4, "search": 0.01}, until="delay < 0.5")
     assert (found.delay < 0.5).any()
     assert nisweep.thresholds(found).unusable == (found.x <= 1.5).sum()
+
+
+def test_a_formula_stays_a_text_and_a_failure_says_so(run, tmp_path):
+    with pytest.warns(UserWarning, match="1 points failed"):
+        run(lambda T, method: T / 2, T="pi/2", method="rk4")
+    cause = status(Store(tmp_path / "s.zarr"))["failures"][0]["cause"].splitlines()[0]
+    assert "TypeError" in cause and "T was passed as the text 'pi/2'" in cause
+    assert "1.570796" in cause and "rk4" not in cause
+
+
+def test_a_run_says_why_floats_do_not_reuse_the_points_of_integers(tmp_path, client, caplog):
+    sweep = {"function": lambda g, N: g * N, "N": 4}
+    nisweep.run(sweep | {"g": [0, 1, 2]}, tmp_path, client=client)
+    nisweep.run(sweep | {"g": [3, 4]}, tmp_path, client=client)
+    assert "integers and floats" not in caplog.text
+    assert computed(nisweep.run(sweep | {"g": np.linspace(0, 2, 5)}, tmp_path, client=client)) == 5
+    assert "3 points are computed anew only because g changed between integers" in caplog.text

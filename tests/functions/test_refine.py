@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import cli
+from helpers import cli, write
 
 
 def make_heat():
@@ -86,3 +86,15 @@ def test_the_starting_point_obeys_the_virial_theorem_within_its_error_bars(tmp_p
     (tmp_path / "beam.yaml").unlink()
     assert "beam.py" in cli("init", "function", "beam.yaml", cwd=tmp_path, expect=2).stderr
     assert not (tmp_path / "beam.yaml").exists()
+
+
+@pytest.mark.slow
+def test_a_run_says_what_refining_does_and_what_to_do_when_the_budget_ends(tmp_path):
+    write(tmp_path / "f.py", "def f(dt, N=8):\n    return 1 + dt + 1 / N")
+    sweep = {"function": "f.py:f", "dt": 0.02, "refine": {"dt": 2, "N": 2}}
+    said = cli("run", write(tmp_path / "s.yaml", sweep), "-o", tmp_path / "s.zarr", "--dry-run")
+    assert "dt is multiplied by 2 (0.02 to 0.04); N is multiplied by 2 (8 to 16)" in said.stdout
+    sweep |= {"refine": {"dt": 0.5}, "tolerance": 1e-9}
+    said = cli("run", write(tmp_path / "s.yaml", sweep), "-o", tmp_path / "s.zarr", "--workers", 1)
+    assert "dt is multiplied by 0.5 (0.02 to 0.01)" in said.stderr.splitlines()[0]
+    assert "give a looser `tolerance` or finer starting values" in said.stdout
