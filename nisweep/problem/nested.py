@@ -70,7 +70,8 @@ def _reader(model: type[BaseModel]) -> Callable[[Any, ValidationInfo], Keys]:
         values = with_numbers(given, dict(known), numbers)
         for key, value in values.items():
             if key not in allowed:
-                raise InputError(f"{key}: no key of the equation; {suggestion(str(key), allowed)}")
+                hint = suggestion(str(key), allowed, "docs/equation.md lists them")
+                raise InputError(f"{key}: no key of the equation; {hint}")
             if key in numbers and is_axis(value):
                 raise InputError(f"{key}: to sweep it, give the values to a constant, and use that")
         context = {"dimensions": info.data.get("dimensions", 1), "constants": known}

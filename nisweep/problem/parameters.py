@@ -123,8 +123,8 @@ class Parameters(_Equation):
     )
     prepare: Annotated[tuple[tuple[str, Any], ...], PlainValidator(read_equation_keys)] = Field(
         (),
-        description="keys of the equation that hold before t = 0, as `{potential: -x^2}`; the "
-        "stationary state is found with them",
+        description="keys of the equation or constants that hold before t = 0, as "
+        "`{potential: -x^2}`; the stationary state is found with them",
     )
     dispersion: Annotated[DispersionName, Word] = Field(
         "crank-nicolson", description="how the dispersive step is taken"

@@ -12,6 +12,7 @@ from pydantic import BaseModel
 from nisweep.errors import InputError, blaming
 from nisweep.inputs import constants, formula
 from nisweep.problem.grid import AXES
+from nisweep.problem.quench import without_prepared_constants
 from nisweep.problem.values import FROM_SPECTRUM
 
 # The keys that no constant may be called. The list is closed: a later key must not take a name
@@ -71,6 +72,7 @@ def substituted_keys(
     with blaming("constants"):
         named = constants.check_names(given.get("constants") or {}, RESERVED)
         known = constants.resolve(named)
+    given = without_prepared_constants(given)
     values = with_numbers({k: v for k, v in given.items() if k != "noise"}, known, numbers)
     if "noise" in given:
         with blaming("noise"):

@@ -15,6 +15,7 @@ from nisweep.inputs.ranges import is_axis, is_search, listed_values
 from nisweep.inputs.samples import Samples
 from nisweep.inputs.validation import check_keys, validate
 from nisweep.problem.parameters import NUMBERS, PROFILES, Parameters
+from nisweep.problem.quench import without_prepared_constants
 from nisweep.problem.substitution import RESERVED, SPACINGS
 from nisweep.problem.values import read_profile
 from nisweep.tasks.task import Axes
@@ -184,8 +185,8 @@ def split_keys(
     If none is forced, the axes are in the order in which they were given.
     """
     check_keys(model, given)
-    values = dict(given)
     known, constant_axes, varying = _split_constants(given.get("constants"))
+    values = without_prepared_constants(given)  # while the numbers are still formulas
     late = _work_out_numbers(values, known, varying)
     names = _axis_names(model, values, forced)
     for name in late.intersection([*names, "dimensions", "N"]):
@@ -224,7 +225,7 @@ def single_problem(
     for name in swept:
         raise InputError(f"constants: {name}: {_ONE_PROBLEM}")
     problem = {}
-    for name, value in given.items():
+    for name, value in without_prepared_constants(given).items():
         values = list(value) if name in PROFILES and _lists_profiles(value) else [value]
         if _is_swept(name, value):
             listed = constants.substituted(value, known) if name in NUMBERS else value
