@@ -30,6 +30,7 @@ class Progress:
         self.label, self.points, self.cost, self.show = label, points, cost, show
         self.done_points, self.done_cost, self.started = 0, 0.0, time.monotonic()
         self.first: tuple[float, float] | None = None  # the time and the cost of the first result
+        self.updated = self.started
         folder = os.environ.get(REPORT_TO)
         self.report = folder and Path(folder, uuid.uuid4().hex)
         if self.report:
@@ -56,7 +57,10 @@ class Progress:
         return (now - self.started) * (left / done if done else 1)
 
     def under_way(self, begun: list[tuple[float, float]]) -> None:
-        """Show the progress of unfinished long points, given each one's fraction done and cost."""
+        """Show the progress of unfinished long points, given each one's fraction done and cost.
+
+        Where none is known and nothing has finished for a while, this shows that work goes on.
+        """
         if begun:
             fractions = ", ".join(
                 f"{fraction:.0%}" for fraction, _ in sorted(begun, reverse=True)[:4]
@@ -64,8 +68,12 @@ class Progress:
             self._update(
                 self.done_cost + sum(s * cost for s, cost in begun), f"; under way: {fractions}"
             )
+        elif (now := time.monotonic()) - self.updated >= _LOG_SECONDS:
+            elapsed = timedelta(seconds=round(now - self.started))
+            self._update(self.done_cost, f"; still running after {elapsed}")
 
     def _update(self, done: float, more: str) -> None:
+        self.updated = time.monotonic()
         seconds = self.seconds_left(done) if done else None
         left = "" if seconds is None else f", {timedelta(seconds=round(seconds))} left"
         self.show(done, f"{self.label}: {self.done_points}/{self.points} points{left}{more}")

@@ -26,6 +26,8 @@ def estimate(found: dict[str, Any], is_search: bool) -> str:
             f"They need {bound} {duration} (h:mm:ss) on one core, {basis}, and "
             f"{found['bytes'] / 1e6:,.1f} MB of disk."
         )
+        if found["may_grow"]:
+            sentences.append("Refining to the tolerance may take many times as long.")
         if found["memory"] > 1e8:
             sentences.append(f"The largest needs {found['memory'] / 1e9:,.1f} GB of memory.")
     if found["to_compute"] and is_search:

@@ -62,6 +62,8 @@ def _waiting_for(client: Client, running: dict[Future, Work]) -> str:
         return _NO_ANSWER
     busy = {key for _, keys in workers for key in keys}
     if ours := [batch for future, (batch, _) in running.items() if future.key in busy]:
+        if any(cost.may_grow for batch in ours for cost in batch.costs.values()):
+            return f"{len(ours)} running batches, which refine until they meet the tolerance"
         if not all(batch.task.has_cost_model for batch in ours):
             return f"{len(ours)} running batches"
         longest = max(batch.seconds for batch in ours)

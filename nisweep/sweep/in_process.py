@@ -107,6 +107,7 @@ def _compute(work: list[Work], cluster: Cluster, shown: Progress) -> list[Work]:
             if len(collector.done) == shown.points:
                 break
             collector.flush(FLUSH_SECONDS)
+            shown.under_way([])
             if threads.queue and (shown.seconds_left() or 0) > _WORTH_A_CLUSTER:
                 cluster.start()
             threads.is_stopped = bool(threads.is_stopped or (threads.queue and cluster.is_ready()))

@@ -128,6 +128,8 @@ class Job:
             "cpu_seconds": round(start_up + duration.seconds, 2) if is_known else None,
             "timed_points": duration.timed,
             "is_lower_bound": duration.is_lower_bound,
+            "may_grow": any(cost.may_grow for cost in costs)
+            and (duration.is_lower_bound or duration.timed < len(missing)),
             # Results are kept in a part, and again in the arrays.
             "bytes": 2 * sum(cost.stored for cost in costs) if is_known else None,
             "memory": max((cost.memory for cost in costs), default=0) if is_known else None,

@@ -187,7 +187,11 @@ class SolveTask(EquationTask):
         if not point.has_error_bars:
             return cost
         runs = 3 + 1.5**point.dimensions + wider
-        return cost._replace(seconds=runs * cost.seconds, memory=(wider + 1) * cost.memory)
+        return cost._replace(
+            seconds=runs * cost.seconds,
+            memory=(wider + 1) * cost.memory,
+            may_grow=point.tolerance is not None,
+        )
 
     def completed(self, point: Parameters, result: Result) -> Result:
         state = background(point)

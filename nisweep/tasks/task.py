@@ -54,6 +54,7 @@ class Cost(NamedTuple):
     memory: int  # at its peak, in bytes
     stored: int  # bytes of results
     size: int = 0  # points whose arrays have one size share batches
+    may_grow: bool = False  # it refines itself to a tolerance, which `seconds` leaves out
 
 
 @dataclass(frozen=True)

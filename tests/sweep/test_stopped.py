@@ -9,6 +9,10 @@ import xarray as xr
 from helpers import NISWEEP, cli, wait_for, write
 
 import nisweep
+from nisweep.cli import messages
+from nisweep.sweep.definition import load
+from nisweep.sweep.job import Job
+from nisweep.sweep.plan import make_plan
 from nisweep.sweep.status import status
 from nisweep.sweep.store import Store
 
@@ -71,3 +75,17 @@ def test_arrays_without_a_list_of_their_points_are_judged_by_their_status(tmp_pa
     assert count_without_the_list() == 2
     nisweep.run(QUICK | {"t_end": [0.1, 0.2]}, tmp_path / "s.zarr")
     assert count_without_the_list() == 0
+
+
+def test_a_log_shows_that_a_point_which_refines_is_still_running(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("nisweep.progress._LOG_SECONDS", 0.01)
+    sweep = QUICK | {"initial": "2*sech(x)", "t_end": 2, "observe": {"peak": "largest(I)"}}
+    nisweep.run(sweep | {"tolerance": 1e-8}, tmp_path / "s.zarr")
+    assert "s: 0/1 points; still running after 0:00:0" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("keys", "may_grow"), [({"tolerance": 0.1}, True), ({}, False)])
+def test_an_estimate_says_that_refinement_may_take_longer(tmp_path, keys, may_grow):
+    sweep = load(QUICK | {"t_end": [0.1, 0.2, 0.3, 0.4, 0.5]} | keys)
+    said = messages.estimate(Job(make_plan(sweep), Store(tmp_path)).estimate(), False)
+    assert ("may take many times as long" in said) == may_grow
