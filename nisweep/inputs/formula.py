@@ -117,6 +117,8 @@ def value_of(
             return _call(node, name, names, operators)
         case ast.Tuple():
             raise InputError("a comma is no decimal mark here; write 1.5, or [1, 5] for a list")
+    if any(isinstance(inner, ast.Compare) for inner in ast.walk(node)):
+        raise InputError("a formula cannot compare; for x > 4, multiply by heaviside(x - 4)")
     raise InputError("a formula may hold only numbers, names, + - * / ^ and functions")
 
 

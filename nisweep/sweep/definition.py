@@ -13,9 +13,10 @@ from nisweep.errors import InputError, blaming
 from nisweep.fingerprint import digest
 from nisweep.inputs.samples import Samples
 from nisweep.inputs.yaml_file import read_mapping
+from nisweep.measure.condition import Condition
 from nisweep.sweep.searches import Searcher, searcher
 from nisweep.tasks.registry import task_of
-from nisweep.tasks.task import Axes, ParameterSpace, Task
+from nisweep.tasks.task import QUANTITY, Axes, ParameterSpace, Task
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,18 @@ def plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
+def _refuse_arrays(until: Any, task: Task[Any], space: ParameterSpace[Any]) -> None:
+    """Raise InputError if a condition uses an output that is no single number."""
+    outputs = task.outputs(space.first_point)
+    for name in sorted(Condition.parse(until, space.numbers).names & outputs.keys()):
+        if outputs[name].dims:
+            observed = ", ".join(n for n, label in outputs.items() if label.role == QUANTITY)
+            raise InputError(
+                f"'{name}' is an array; `until` takes the observed names, each with its value at "
+                f"the end of a run: {observed or 'this sweep has none'}"
+            )
+
+
 def define(given: Mapping[str, Any], folder: Path = Path(), source: str = "") -> Sweep:
     """Return the sweep of these keys, or raise InputError. Paths start at `folder`."""
     with blaming(source):
@@ -69,6 +82,9 @@ def define(given: Mapping[str, Any], folder: Path = Path(), source: str = "") ->
         space = task.define(keys, folder)
         if (count := math.prod(map(len, space.axes.values()))) > limits.SWEEP_POINTS:
             raise InputError(f"{count} points are more than the limit of {limits.SWEEP_POINTS}")
+        if until is not None:
+            with blaming("until"):
+                _refuse_arrays(until, task, space)
         search = searcher(task, space, until)
     shown = space.shown | ({} if until is None else {"until": until})
     return Sweep(task, space, search, json.dumps(shown, default=plain), source)

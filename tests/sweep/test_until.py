@@ -48,6 +48,11 @@ def test_a_constant_through_zero_with_seeds_and_a_gap(tmp_path, client):
     ("change", "message"),
     [
         ({"until": "varience > 1"}, "until: unknown name 'varience'; did you mean 'variance'"),
+        (
+            {"until": "min(variance_history) < 1", "samples": 9},
+            "until: 'variance_history' is an array; `until` takes the observed names.*: variance$",
+        ),
+        ({"observe": {"variance": "integral(I*(x > 4))"}}, "observe: variance: .*heaviside"),
         ({"until": "variance"}, "until: expected one comparison"),
         ({"until": "variance > i"}, "until: complex"),
         ({"until": None}, "t_end: .*say what to look for"),
