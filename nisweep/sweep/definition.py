@@ -5,6 +5,7 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -42,11 +43,17 @@ class Sweep:
         return self.space.point(dict(zip(self.axes, values, strict=True)))
 
     @property
-    def array_names(self) -> set[str]:
-        """The store's names that differ from one of the user's by no more than their case."""
+    def alike_names(self) -> list[tuple[str, str]]:
+        """The pairs of a user's name and another in one folder that differ only in case.
+
+        Single numbers are at the store's top, arrays are in its groups, and axes are in both.
+        """
+        outputs = self.task.outputs(self.space.first_point)
+        arrays = {name for name, label in outputs.items() if label.dims}
+        folders = {*self.axes, *outputs.keys() - arrays, "series"}, {*self.axes, *arrays}
         users = {name.lower() for name in self.space.users_names}
-        arrays = {*self.axes, *self.task.outputs(self.space.first_point), "series"}
-        return {name for name in arrays if name.lower() in users}
+        pairs = (pair for names in folders for pair in combinations(sorted(names), 2))
+        return sorted({(a, b) for a, b in pairs if a.lower() == b.lower() and a.lower() in users})
 
     @property
     def fingerprint(self) -> str:

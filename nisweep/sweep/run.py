@@ -79,7 +79,7 @@ def run_jobs(jobs: list[Job], cluster: Cluster, show_progress: bool = True) -> l
     with cluster, ExitStack() as locks:
         for job in jobs:
             locks.enter_context(job.store.writing())
-            job.store.check_names(job.plan.sweep.array_names)
+            job.store.check_names(job.plan.sweep.alike_names)
             if not job.plan.can_compute:
                 job.require_stored()
                 continue

@@ -120,14 +120,17 @@ class Store:
                 "repair it"
             )
 
-    def check_names(self, names: set[str]) -> None:
+    def check_names(self, alike: list[tuple[str, str]]) -> None:
         """Warn of arrays whose names differ only in case, or raise if this disk ignores case."""
-        alike = sorted(n for n in names if any(n != m and n.lower() == m.lower() for m in names))
-        cause = f"{self.name}: the arrays {' and '.join(alike[:2])} differ only in case"
-        if alike and (self.private / "WRITER").exists():
-            raise InputError(f"{cause}, which this disk ignores; rename the constant")
-        if alike:
-            log.warning("%s, so the store cannot be copied to a disk that ignores it", cause)
+        for one, other in alike:
+            cause = f"{self.name}: the arrays {one} and {other} differ only in case"
+            if (self.private / "WRITER").exists():
+                raise InputError(f"{cause}, which this disk ignores; rename yours")
+            log.warning(
+                "%s. Each is a folder, so a copy of the store on macOS or Windows would mix them "
+                "up; if you need one, rename yours",
+                cause,
+            )
 
     def load_index(self, verify: bool = False) -> None:
         """Read which points the parts hold. With `verify`, their checksums are tested too."""

@@ -136,3 +136,13 @@ def test_names_that_differ_only_in_case(store, client, caplog):
     (store / ".nisweep/WRITER").touch()  # as such a disk would show the file `writer`
     with pytest.raises(InputError, match="which this disk ignores"):
         nisweep.run(sweep, store, client=client)
+
+
+def test_names_in_different_folders_may_differ_only_in_case(tmp_path, caplog):
+    sweep = {"initial": "sech(x)", "N": 32, "dt": 0.1, "t_end": 1, "observe": {"T": "integral(I)"}}
+    nisweep.run(sweep, tmp_path)
+    assert "in case" not in caplog.text
+    paths = [str(path).lower() for path in tmp_path.rglob("*")]
+    assert len(set(paths)) == len(paths)
+    nisweep.run(sweep | {"constants": {"T": [1, 2]}, "observe": {"P": "T"}}, tmp_path)
+    assert "T and t differ only in case" in caplog.text and "rename" in caplog.text
