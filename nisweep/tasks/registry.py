@@ -96,7 +96,7 @@ EQUATION_TASKS: list[EquationTask] = [
         "accuracy",
         accuracy,
         uses=(*STEPPING, *JUDGING),
-        source=("schemes", "convergence", "measure/distance.py"),
+        source=("schemes", "chain", "convergence", "measure/distance.py"),
         seconds=lambda p: 0.1 + costs.stepping_seconds(p),
         copies=100,
     ),
