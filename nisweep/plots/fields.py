@@ -15,7 +15,7 @@ from nisweep.plots import scales
 from nisweep.plots.layout import MOST_CURVES, Block, legend_below, panel_grid
 from nisweep.plots.panels import NARROW
 from nisweep.plots.selection import Selection
-from nisweep.plots.style import WIDTH, image, line
+from nisweep.plots.style import WIDTH, image, trace
 from nisweep.sweep.store import Store
 from nisweep.tasks.variables import COMPONENT, INDEX_OF
 from nisweep.wording import number
@@ -137,16 +137,22 @@ def _profiles(u: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
     return xr.concat(intensities, "t").transpose("x", "t"), spectrum.transpose("k", "t")
 
 
-def _draw_history(u: xr.DataArray, caption: str, log: bool, figure: Any) -> None:
+def _draw_history(u: xr.DataArray, caption: str, log: bool, rows: list[Any], figure: Any) -> None:
+    """Draw the intensity and the spectrum against time, on the x and k of the earlier `rows`."""
     others = [dim for dim in _grid_axes(u) if dim not in ("t", "x")]
     labels = _integral_label("|u|²", others), "spectrum"
     panels = figure.subplots(1, 2, sharey=True)
+    rows.append(panels)
+    for axes, first in zip(panels, rows[0], strict=True):
+        if axes is not first:
+            axes.sharex(first)
     for axes, power, label, in_decibels in zip(
         panels, _profiles(u), labels, (log, True), strict=True
     ):
         power = power.dropna("t", how="all")
         shown = power[_occupied(power.max("t").values)]
         mesh = _picture(axes, shown, float(power.max()), in_decibels)
+        axes.set_facecolor(mesh.cmap(0.0))  # beside the occupied part, where other rows reach
         _colour_bar(figure, mesh, axes, label, in_decibels)
     if power.sizes["t"] > 1:
         panels[0].set_ylim(power["t"].values[[0, -1]])
@@ -216,12 +222,13 @@ def snapshot_blocks(selection: Selection) -> list[Block]:
         for caption, point, t in _chosen(selection, found, most)
         for history in _by_component(caption, _snapshots_of(selection, point, t))
     )
+    rows: list[Any] = []
     for caption, u in histories:
         if dimensions > 1:
             height = 2.2 if caption else 2.0
             blocks.append(Block(WIDTH, height, partial(_draw_frames, u, caption, log)))
         title = caption if dimensions == 1 else ""
-        blocks.append(Block(WIDTH, 2.4, partial(_draw_history, u, title, log)))
+        blocks.append(Block(WIDTH, 2.4, partial(_draw_history, u, title, log, rows)))
     return blocks
 
 
@@ -229,7 +236,7 @@ def _draw_lines(lines: list[Captioned], label: str, log: bool, figure: Any) -> N
     axes, legend, ends = figure.subplots(), {}, []
     for style, (caption, values) in enumerate(lines):
         along = values[values.dims[0]]
-        (legend[scales.plain(caption)],) = axes.plot(along, values, **line(style))
+        (legend[scales.plain(caption)],) = axes.plot(along, values, **trace(style))
         ends += [*along.values[_occupied(abs(values.values))][[0, -1]]]
     axes.set(xlabel=along.name, ylabel=label)
     scales.round_ticks(axes.xaxis, 6)
@@ -238,7 +245,7 @@ def _draw_lines(lines: list[Captioned], label: str, log: bool, figure: Any) -> N
     else:
         axes.set_xlim(min(ends), max(ends))
         scales.round_ticks(axes.yaxis)
-    legend_below(figure, legend if len(lines) > 1 else {})
+    legend_below(figure, {text: curve for text, curve in legend.items() if text})
 
 
 def _as_real(name: str, field: xr.DataArray) -> Captioned:
@@ -261,18 +268,47 @@ def _solid_blocks(caption: str, label: str, values: xr.DataArray, log: bool) -> 
     ]
 
 
+def _ensembles(selection: Selection, joins_seeds: bool) -> list[tuple[str, list[dict[str, Any]]]]:
+    """Return the points of each curve or image, with its caption: one point, or all its seeds."""
+    if not joins_seeds:
+        return [(caption, [point]) for caption, point in selection.finished_points()]
+    found: dict[tuple[Any, ...], tuple[str, list[dict[str, Any]]]] = {}
+    for caption, point in selection.finished_points(unnamed="seed"):
+        problem = tuple(value for axis, value in point.items() if axis != "seed")
+        found.setdefault(problem, (caption, []))[1].append(point)
+    return [
+        (", ".join(filter(None, [caption, f"mean of {len(points)} seeds"])), points)
+        for caption, points in found.values()
+    ]
+
+
+def _means(
+    selection: Selection, name: str, caption: str, points: list[dict[str, Any]]
+) -> Iterator[tuple[str, str, xr.DataArray]]:
+    """Yield the title, the label and the real values of each component, averaged over points."""
+    fields = (field for p in points if (field := selection.array_at(name, p)) is not None)
+    for parts in zip(*(_by_component(caption, _on_its_grid(f)) for f in fields), strict=True):
+        label, total = _as_real(name, parts[0][1])
+        for _, part in parts[1:]:
+            total = total + _as_real(name, part)[1]
+        yield parts[0][0], label, total / len(parts)
+
+
 def field_blocks(selection: Selection, name: str) -> list[Block]:
-    """Return an array on the grid for a few points: as curves, as images, or in 3D as slices."""
-    points = list(selection.finished_points())
-    example = next((a for _, p in points if (a := selection.array_at(name, p)) is not None), None)
+    """Return an array on the grid for a few points: as curves, as images, or in 3D as slices.
+
+    A curve is the mean over seeds, unless --at names some.
+    """
+    arrays = (selection.array_at(name, point) for _, point in selection.finished_points())
+    example = next((array for array in arrays if array is not None), None)
     dimensions = 1 if example is None else len(_grid_axes(_on_its_grid(example)))
     shown, label, log = [], name, selection.request.log
     components = 1 if example is None else example.sizes.get(COMPONENT, 1)
     most = max(1, {1: MOST_CURVES, 2: _FRAMES, 3: 1}[dimensions] // components)
-    for caption, point in _chosen(selection, points, most):
-        field = selection.array_at(name, point)
-        for title, part in [] if field is None else _by_component(caption, _on_its_grid(field)):
-            label, values = _as_real(name, part)
+    names_seeds = any(item.partition("=")[0].strip() == "seed" for item in selection.request.at)
+    joins_seeds = dimensions == 1 and "seed" in selection.axes and not names_seeds
+    for caption, points in _chosen(selection, _ensembles(selection, joins_seeds), most):
+        for title, label, values in _means(selection, name, caption, points):  # noqa: B007
             if np.isfinite(values).any():
                 shown.append((title, values))
     if not shown and selection.request.name:

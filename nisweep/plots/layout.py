@@ -1,5 +1,6 @@
 """Chooses which axis of a sweep runs across a panel, and which up it or between its curves."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -64,10 +65,16 @@ def _suits_curves(values: xr.DataArray, x: str, y: str, runs_along_x: bool) -> b
 
 
 def _require_choices(selection: Selection, axes: list[str]) -> None:
+    has_plain_arrays = any(re.search(r"_dim_\d+$", str(dim)) for dim in selection.series.dims)
     for option, name in (("--x", selection.x), ("--y", selection.y)):
         if name is not None:
+            hint = (
+                f". A plain array has no coordinates; to draw one against {name}, let the function "
+                f'return xarray.DataArray(values, coords={{"{name}": {name}}})'
+            )
+            is_new = has_plain_arrays and name not in selection.whole.variables
             with blaming(option):
-                require_axis(name, axes)
+                require_axis(name, axes, hint if is_new else "")
     if selection.x is not None and selection.x == selection.y:
         raise InputError(f"--x and --y are both '{selection.x}'; give two different axes")
     if selection.y is not None and len(axes) == 1:
@@ -131,6 +138,6 @@ def label_outer(panels: list[Any], columns: int) -> None:
 def legend_below(figure: Any, entries: dict[str, Any]) -> None:
     """Put one legend for all panels below them."""
     if entries:
-        characters = figure.bbox.width / figure.dpi * 16
+        characters = figure.bbox.width / figure.dpi * 15
         columns = max(1, int(characters // (max(map(len, entries)) + 7)))
         figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)

@@ -9,6 +9,7 @@ import xarray as xr
 from matplotlib import colormaps, colors
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.transforms import Bbox
 
 from nisweep.errors import InputError
 from nisweep.plots import scales
@@ -136,7 +137,8 @@ def _curves(axes: Any, q: Quantity, layout: Layout, at: dict[str, int]) -> Legen
         axes.set_xlim(-0.5, scale.places.size - 0.5)
     if q.is_logarithmic:
         axes.set_yscale("log")
-        scales.logarithmic_ticks(axes.yaxis, float(q.values.min()), float(q.values.max()))
+        ends = scales.limits(float(q.values.min()), float(q.values.max()))
+        scales.logarithmic_ticks(axes.yaxis, *ends)
     else:
         scales.round_ticks(axes.yaxis)
     axes.set_ylabel(plain(q.label))
@@ -145,7 +147,7 @@ def _curves(axes: Any, q: Quantity, layout: Layout, at: dict[str, int]) -> Legen
 
 def _colouring(q: Quantity) -> dict[str, Any]:
     """Return a colour map and its scale. Values of both signs are white at zero."""
-    low, high = float(q.values.min()), float(q.values.max())
+    low, high = scales.limits(float(q.values.min()), float(q.values.max()))
     if min(-low, high) > 0.05 * (high - low):
         name, norm = "RdBu_r", colors.Normalize(-max(-low, high), max(-low, high))
     else:
@@ -206,6 +208,10 @@ def draw_quantity(figure: Any, panels: list[Any], q: Quantity, layout: Layout) -
             scales.logarithmic_ticks(bar.ax.yaxis, bar.vmin, bar.vmax)
         else:
             scales.round_ticks(bar.ax.yaxis)
+    else:
+        low, high = Bbox.union([axes.dataLim for axes in panels]).intervaly
+        if scales.is_constant(low, high):
+            panels[0].set_ylim(scales.limits(low, high))
     return legend
 
 
@@ -255,6 +261,10 @@ def drawable(selection: Selection, quantities: list[Quantity]) -> list[Quantity]
         if len(empty) == len(quantities) and selection.request.name:
             raise InputError(cause)
         selection.note(cause)
+    for q in quantities:
+        low, high = float(q.values.min()), float(q.values.max())
+        if low < high and scales.is_constant(low, high):
+            selection.note(f"{q.label} varies only by round-off, about {number(high, 6)}")
     return [q for q in quantities if not q.is_empty]
 
 

@@ -11,6 +11,7 @@ from nisweep.wording import number
 
 _LOGARITHMIC_SPAN = 8  # the least ratio of the largest value to the smallest
 _MOST_TICKS = 6
+_ROUND_OFF = 1e-12  # relative; it grows over the steps of a run
 
 
 def is_numeric(values: xr.DataArray) -> bool:
@@ -45,6 +46,17 @@ def cell_edges(centres: np.ndarray) -> np.ndarray:
         return centres[0] + np.array([-0.5, 0.5]) * (abs(centres[0]) or 1)
     middles = (centres[1:] + centres[:-1]) / 2
     return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
+
+
+def is_constant(low: float, high: float) -> bool:
+    """Return whether the ends of a range differ by round-off at most."""
+    return high - low <= _ROUND_OFF * max(abs(low), abs(high))
+
+
+def limits(low: float, high: float) -> tuple[float, float]:
+    """Return the ends of a scale for a range, with room around one that is only round-off."""
+    room = 0.1 * (abs(high) or 1) if is_constant(low, high) else 0
+    return low - room, high + room
 
 
 def round_ticks(axis: Any, most: int = 5, integer: bool = False) -> None:

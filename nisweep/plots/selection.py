@@ -17,12 +17,13 @@ from nisweep.plots.scales import evenly_chosen, is_numeric, setting, value_text
 from nisweep.sweep.speeds import ASKED, on_speeds_used
 from nisweep.sweep.store import Store
 from nisweep.sweep.user_names import free_name, quantities_of
-from nisweep.tasks.variables import INDEX_OF
+from nisweep.tasks.variables import COMPONENT, INDEX_OF
 from nisweep.wording import listed
 
 _MOST_SAMPLES = 1000
 _SAME_VALUE = 1e-3  # relative, so that the four digits of a label select its value
 _COORDINATE_OF = {index: name for name, index in INDEX_OF.items()} | {"snapshot": "snapshot_time"}
+_KEPT_BY = {"u": "fields: true", "u_hat": "fields: true", "u_history": "snapshots: 100"}
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,7 @@ class Selection:
         self.notes: list[str] = []
         self.x, self.y = request.x, request.y
         self.uses_axes = False  # whether a panel has taken notice of them
+        self.components: list[str] = []  # those that --at chooses among coupled fields
         self.root = self._narrowed(self._with_requested_series())
         self.axes = [str(dim) for dim in self.root["status"].dims if self.root.sizes[dim] > 1]
         if not (self.root["status"] == "ok").any():
@@ -146,6 +148,9 @@ class Selection:
             return root.assign({name: self._read_series(name)})
         if name in root.dims:
             raise InputError(f"'{name}' is an axis, and not a result; did you mean --x {name}?")
+        keeps_none = name == "u_history" or not self.field_names
+        if name in _KEPT_BY and keeps_none and root.attrs.get("task") != "function":
+            raise InputError(f"the sweep did not keep '{name}'; run it with `{_KEPT_BY[name]}`")
         numbers = [n for n, values in root.data_vars.items() if values.dtype.kind in "biufc"]
         known = [*quantities_of(root), *numbers, *self.series.data_vars, *sorted(self.field_names)]
         raise InputError(f"the store has no '{name}'; {suggestion(name, map(str, known))}")
@@ -164,6 +169,10 @@ class Selection:
             if not (axis and text):
                 raise InputError(f"--at {item}: expected AXIS=VALUE")
             wanted.setdefault(axis, []).append(text)
+        groups = self.groups.values() if COMPONENT in wanted.keys() - dataset.dims else ()
+        if coupled := [group for group in groups if COMPONENT in group.dims]:
+            chosen = self._at(coupled[0], COMPONENT, wanted.pop(COMPONENT))
+            self.components = list(chosen[COMPONENT].values)
         sweeps_speed = dataset.sizes.get("S", 1) > 1 and "S_used" in dataset.data_vars
         if sweeps_speed:
             dataset = on_speeds_used(self._at(dataset, "S", wanted.pop("S", [])))
@@ -189,19 +198,24 @@ class Selection:
         if text not in self.notes:
             self.notes.append(text)
 
-    def finished_points(self) -> Iterator[tuple[str, dict[str, Any]]]:
-        """Yield each finished point's caption, and its value of each of the store's own axes."""
+    def finished_points(self, unnamed: str = "") -> Iterator[tuple[str, dict[str, Any]]]:
+        """Yield each finished point's caption, and its value of each of the store's own axes.
+
+        The captions leave out the axis `unnamed`.
+        """
         status = self.root["status"]
         for indices in np.argwhere(status.values == "ok"):
             places = dict(zip(map(str, status.dims), indices, strict=True))
             point = {dim: self.root[dim].values[n] for dim, n in places.items()}
-            caption = ", ".join(setting(axis, point[axis]) for axis in self.axes)
+            caption = ", ".join(setting(axis, point[axis]) for axis in self.axes if axis != unnamed)
             if ASKED in self.root:
                 point["S"] = self.root[ASKED].isel(places, missing_dims="ignore").item()
             yield caption, point
 
     def array_at(self, name: str, point: dict[str, Any]) -> xr.DataArray | None:
         """Return one point's array of any group, not yet read, or None if it has none."""
+        if self.components:
+            point = point | {COMPONENT: self.components}
         for group_name, group in self.groups.items():
             is_its_grid = "N" not in point or "N" in group.dims or group_name == f"N{point['N']}"
             if name in group.data_vars and is_its_grid:
@@ -212,8 +226,8 @@ class Selection:
         return None
 
 
-def require_axis(name: str, axes: list[str]) -> None:
-    """Raise InputError unless `name` is among the axes."""
+def require_axis(name: str, axes: list[str], hint: str = "") -> None:
+    """Raise InputError, which ends with the hint, unless `name` is among the axes."""
     if name not in axes:
         others = suggestion(name, axes) if axes else "there is none"
-        raise InputError(f"'{name}' is not an axis to choose from; {others}")
+        raise InputError(f"'{name}' is not an axis to choose from; {others}{hint}")

@@ -4,6 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+import xarray as xr
 from pictures import curves, drawn, mesh, panels, words
 from pytest import approx
 
@@ -102,3 +103,40 @@ def test_each_component_is_drawn_by_itself_under_its_name(tmp_path, client):
         assert f"component {name}" in axes.get_title(loc="left")
     (_, weak), (_, strong) = curves(*panels(drawn(tmp_path, name="u")))
     assert strong == approx(9 * weak)
+
+
+def test_at_chooses_a_component_and_rows_share_their_ranges(tmp_path, client):
+    fields = {"a": {"initial": "exp(-x^2)"}, "b": {"initial": "3*exp(-(x - 5)^2 + 8*i*x)"}}
+    sweep = FREE | {"components": fields, "N": 256, "L": 40, "t_end": 0.25, "snapshots": 2}
+    nisweep.run(sweep, tmp_path, client=client)
+    x_of_a, k_of_a, x_of_b, k_of_b = (axes.get_xlim() for axes in panels(drawn(tmp_path)))
+    assert (x_of_a, k_of_a) == (x_of_b, k_of_b)
+    assert -20 < x_of_a[0] < -2 and 9 < x_of_a[1] < 20  # both pulses, and not the whole box
+    assert k_of_a[0] < -4 and k_of_a[1] > 12
+    assert len(panels(drawn(tmp_path, at=("component=a",)))) == 2
+    figure = drawn(tmp_path, name="u", at=("component=b",))
+    ((x, final),) = curves(*panels(figure))
+    assert final == approx(9 * density(x - 7, 0.25), abs=1e-6)
+    assert "component b" in words(figure)
+    with pytest.raises(nisweep.InputError, match=r"--at component=c: .*no such value"):
+        drawn(tmp_path, at=("component=c",))
+
+
+def test_a_spectrum_is_the_mean_over_seeds_unless_some_are_named(tmp_path, client):
+    sweep = FREE | {"constants": {"a": [1, 2]}, "initial": "a*exp(-x^2)", "N": 64, "noise": 0.1}
+    nisweep.run(sweep | {"seed": [1, 2, 3]}, tmp_path, client=client)
+    u = xr.open_zarr(tmp_path, group="N64").u.transpose("a", "seed", ...).values
+    power = np.fft.fftshift(abs(np.fft.fft(u) * 20 / 64) ** 2 / (2 * np.pi), -1)
+    figure = drawn(tmp_path, name="u_hat", log=True)
+    assert np.array(curves(*panels(figure)))[:, 1] == approx(power.mean(axis=1))
+    assert "a = 2, mean of 3 seeds" in words(figure)
+    figure = drawn(tmp_path, name="u_hat", at=("a=2", "seed=1", "seed=3"))
+    assert np.array(curves(*panels(figure)))[:, 1] == approx(power[1, ::2])
+
+
+def test_a_field_that_was_not_kept_names_the_key_that_keeps_it(tmp_path, client):
+    sweep = FREE | {"initial": "exp(-x^2)", "N": 64, "observe": {"mass": "integral(I)"}}
+    nisweep.run(sweep, tmp_path, client=client)
+    for name, key in {"u": "fields: true", "u_hat": "fields: true", "u_history": "snap"}.items():
+        with pytest.raises(nisweep.InputError, match=key):
+            drawn(tmp_path, name=name)

@@ -213,3 +213,23 @@ def test_an_array_is_drawn_along_a_coordinate_that_differs_between_points(tmp_pa
     (axes,) = panels(drawn(tmp_path, root({"N": [3, 4]})))
     assert axes.get_xlabel() == "r"
     assert [(list(x), list(y)) for x, y in curves(axes)] == 2 * [([0, 1, 2, 3, 4], [5, 4, 3, 2, 1])]
+
+
+@pytest.mark.parametrize("log", [False, True])
+def test_round_off_is_not_drawn_as_a_pattern(tmp_path, log):
+    data = root({"v": V, "a": A}, q=lambda d: 2.5 + 1e-14 * np.sin(9 * d.v * d.a))
+    figure = drawn(tmp_path, data, log=log)
+    cells = panels(figure)[0].collections[0]
+    assert np.ptp(cells.norm(cells.get_array())) < 1e-6
+    assert "q varies only by round-off, about 2.5" in words(figure)
+    low, high = panels(drawn(tmp_path, data, log=log, at=("a=1",)))[0].get_ylim()
+    assert low < 2.49 < 2.51 < high
+    drifting = root({"v": V, "a": A}, q=lambda d: 2.5 + 1e-9 * d.v)
+    assert np.ptp(panels(drawn(tmp_path, drifting))[0].collections[0].get_clim()) < 1e-8
+
+
+def test_a_coordinate_for_a_plain_array_is_explained(tmp_path):
+    profile = (("N", "profile_dim_0"), np.ones((2, 5)))
+    write_groups({"series": xr.Dataset({"profile": profile, "N": [3, 4]})}, tmp_path)
+    with pytest.raises(InputError, match=r'--x: .*DataArray\(values, coords={"r": r}\)'):
+        drawn(tmp_path, root({"N": [3, 4]}), name="profile", x="r")
