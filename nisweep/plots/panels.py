@@ -147,13 +147,13 @@ def _curves(axes: Any, q: Quantity, layout: Layout, at: dict[str, int]) -> Legen
 
 def _colouring(q: Quantity) -> dict[str, Any]:
     """Return a colour map and its scale. Values of both signs are white at zero."""
-    low, high = scales.limits(float(q.values.min()), float(q.values.max()))
+    low, high = float(q.values.min()), float(q.values.max())
     if min(-low, high) > 0.05 * (high - low):
         name, norm = "RdBu_r", colors.Normalize(-max(-low, high), max(-low, high))
     else:
         name, norm = (
             "viridis",
-            (colors.LogNorm if q.is_logarithmic else colors.Normalize)(low, high),
+            (colors.LogNorm if q.is_logarithmic else colors.Normalize)(*scales.limits(low, high)),
         )
     return {"cmap": colormaps[name].with_extremes(bad=_BLANK), "norm": norm}
 

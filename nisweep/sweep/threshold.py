@@ -51,6 +51,8 @@ class Threshold:
     def meaning(self) -> str:
         """What the bracket from `low` to `high` allows for."""
         errors = "within the error bars" if self.has_error_bars else "numerical error not included"
+        if "until" not in self.root.attrs:  # the stability of a scheme has no numerical error
+            errors = "between the steps tried"
         seeds = self.root.sizes.get("seed", 1)
         return f"range over {seeds} seeds, {errors}" if seeds > 1 else errors
 
