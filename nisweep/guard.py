@@ -3,8 +3,10 @@
 import gc
 import io
 import logging
+import math
 import signal
 import sys
+import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,15 +14,31 @@ from typing import Any
 
 from nisweep.errors import InputError, SweepError
 
+_ECHO_SECONDS = 1
+
 
 def say(message: object) -> None:
     """Print a message for the user on standard error."""
     print(f"nisweep: {message}", file=sys.stderr, flush=True)
 
 
-def _interrupt(number: int, _: Any) -> None:
-    say("interrupted; any finished points are kept")
-    raise SystemExit(128 + number)
+def _exit_on_signals() -> None:
+    """Make SIGINT and SIGTERM end the program.
+
+    One that closely follows another is ignored. `timeout` sends two, and the second would cut short
+    what the first has set off, such as laying out the finished points.
+    """
+    last = -math.inf
+
+    def interrupt(number: int, _: Any) -> None:
+        nonlocal last
+        if time.monotonic() - last > _ECHO_SECONDS:
+            last = time.monotonic()
+            say("interrupted; any finished points are kept")
+            raise SystemExit(128 + number)
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, interrupt)
 
 
 def _print_any_character() -> None:
@@ -44,8 +62,7 @@ def guarded() -> Iterator[None]:
     handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter("nisweep: %(message)s"))
     logging.getLogger("nisweep").addHandler(handler)
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, _interrupt)
+    _exit_on_signals()
     try:
         yield
     except (InputError, SweepError) as error:

@@ -3,10 +3,11 @@
 import json
 import signal
 import subprocess
+import sys
 
 import pytest
 import xarray as xr
-from helpers import NISWEEP, cli, wait_for, write
+from helpers import NISWEEP, cli, command, wait_for, write
 
 import nisweep
 from nisweep.cli import messages
@@ -89,3 +90,17 @@ def test_an_estimate_says_that_refinement_may_take_longer(tmp_path, keys, may_gr
     sweep = load(QUICK | {"t_end": [0.1, 0.2, 0.3, 0.4, 0.5]} | keys)
     said = messages.estimate(Job(make_plan(sweep), Store(tmp_path)).estimate(), False)
     assert ("may take many times as long" in said) == may_grow
+
+
+def test_a_signal_that_is_sent_twice_does_not_cut_the_cleaning_up_short():
+    program = """
+import signal
+from nisweep.guard import guarded
+with guarded():
+    try:
+        signal.raise_signal(signal.SIGTERM)
+    finally:
+        signal.raise_signal(signal.SIGTERM)
+        print("cleaned up")
+"""
+    assert command(sys.executable, "-c", program, expect=143).stdout == "cleaned up\n"
