@@ -14,6 +14,7 @@ from nisweep.convergence.settings import Settings
 from nisweep.schemes.foreign import SolverError
 
 GOAL = 0.1  # of the tolerance: the error bar of a reference solution
+_RELAXED = 3  # times the goal: where runs are not cheap, this leaves budget for the other axes
 _START = 1 / 16  # of the goal: the part of the initial field that the first grid may lack
 _RIM = 0.125  # of the domain, at each end; less where the samples are too close to miss a pulse
 
@@ -71,6 +72,9 @@ class Reference:
         tolerated = SolverError, OverBudget
         return Refinement(self._run, differences, axes, self.runs.cost, self.budget, tolerated)
 
+    def _allowed(self, run: Run, _: Sizes) -> Sizes:
+        return {"u": self.goal if self.runs.is_cheap(run.settings) else _RELAXED * self.goal}
+
     def _converged(self, s: Settings, count: int) -> Solution:
         """Return the solution that refining the first `count` axes leads to."""
         runs, axes = self.runs, self.runs.axes(s)[:count]
@@ -81,7 +85,7 @@ class Reference:
                 horizons[at] = horizon(runs, at)
             return "the solution is chaotic" if horizons[at] else None
 
-        found = self._refinement(axes).converge(s, lambda *_: {"u": self.goal}, chaos)
+        found = self._refinement(axes).converge(s, self._allowed, chaos)
         run = found.result
         bars = {name: SAFETY * sizes["u"] for name, sizes in found.contributions.items()}
         reductions = {name: max(one["u"], 1e-9) for name, one in found.reductions.items()}
