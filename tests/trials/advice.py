@@ -11,6 +11,7 @@ import signal
 import sys
 import time
 from collections import Counter
+from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 
@@ -22,7 +23,7 @@ from trials.plain_solver import Setup, resampled, value
 HERE = Path(__file__).parent
 CACHE = HERE.parents[1] / ".cache" / "trial"
 TOLERANCE, GOAL, BUDGET, SAMPLES = 0.01, 0.002, 5e8, 10
-PATIENCE = 600  # seconds, after which the advice is interrupted as by Ctrl-C
+PATIENCE = 600  # seconds
 LARGEST = 1.5e6  # points
 EITHER_WAY = 1.4  # a share this near the tolerance may be called a fault or not
 FAULTS = {"dt": "large-step", "dx": "coarse-grid", "domain": "small-domain"}
@@ -252,6 +253,17 @@ def judge(given, advice):
     return "flawed" if amiss else "right", "; ".join([facts, *amiss])
 
 
+@contextmanager
+def patience():
+    """Interrupt the block as Ctrl-C does, if it takes too long."""
+    signal.signal(signal.SIGALRM, signal.default_int_handler)
+    signal.alarm(PATIENCE)
+    try:
+        yield
+    finally:
+        signal.alarm(0)
+
+
 def asked(given):
     """The advice, and the seconds of CPU time to its verdict and to its end."""
     from nisweep.advice.advise import Options, advise_on
@@ -261,10 +273,8 @@ def asked(given):
     def announce(_):
         verdict.append(time.process_time() - began)
 
-    signal.signal(signal.SIGALRM, signal.default_int_handler)
-    signal.alarm(PATIENCE)
-    advice = advise_on(given, Options(threads=1), Path(), False, announce=announce)
-    signal.alarm(0)
+    with patience():
+        advice = advise_on(given, Options(threads=1), Path(), False, announce=announce)
     return advice, verdict[-1], time.process_time() - began
 
 
@@ -273,7 +283,6 @@ def scored(name, given, plain):
     try:
         advice, took, in_all = asked(given)
     except Exception as error:
-        signal.alarm(0)
         print(f"{name}: no answer: {error!r}", flush=True)
         return "no answer", np.nan
     with np.errstate(all="ignore"):

@@ -10,7 +10,7 @@ from itertools import product
 
 import numpy as np
 from ruamel.yaml import YAML
-from trials.advice import HERE, kept
+from trials.advice import HERE, kept, patience
 from trials.plain_solver import Setup, resampled
 
 TOLERANCE = 1e-3
@@ -77,8 +77,9 @@ def judged(given, true, formulas, **errors):
     import nisweep
 
     try:
-        found = nisweep.solve(**given, **errors, observe=formulas, samples=0)
-    except Exception as error:  # no error bar covers nothing
+        with patience():
+            found = nisweep.solve(**given, **errors, observe=formulas, samples=0)
+    except (Exception, KeyboardInterrupt) as error:  # a missing error bar covers nothing
         print(f"    no answer: {error!r}", flush=True)
         yield from [(False, np.nan, 0.0)] * len(formulas)
         return
