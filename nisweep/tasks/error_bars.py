@@ -127,7 +127,9 @@ class _Point:
             return replace(s, rtol=p.rtol or float(np.clip(_FIRST_RTOL * tolerance, 1e-12, 1e-4)))
         if "dt" in p.chosen:
             longest = runs.scheme(s).longest_with_absorber
-            steps = max(runs.natural_steps(), runs.t_end / longest, p.snapshots, _FEWEST_STEPS)
+            # The budget of the refinement grows with the first run, so that must be bounded too.
+            natural = min(runs.natural_steps(), runs.budget / runs.step_cost(s))
+            steps = max(natural, runs.t_end / longest, p.snapshots, _FEWEST_STEPS)
             # Then every point has its history at the same times, whatever its step.
             intervals = max(p.samples - 1, 1) if p.observe else 1
             s = s.with_step(runs.t_end / intervals / math.ceil(steps / intervals))

@@ -178,3 +178,12 @@ def test_the_error_of_adaptive_steps_is_not_taken_for_the_grid_s():
     assert run.converged
     centre = (run.x * abs(run.u) ** 2).sum() / (abs(run.u) ** 2).sum()
     assert float(centre) == pytest.approx(np.cos(10), abs=1e-6)
+
+
+def test_a_first_run_that_would_never_end_is_cut_to_the_budget(monkeypatch):
+    """Without dispersion a potential changes only the phase, however fast."""
+    monkeypatch.setattr("nisweep.convergence.runs.BUDGET", 1e6)
+    problem = {"beta": 0, "gamma": 0, "initial": "sech(x)", "potential": "1e9*x", "L": 40}
+    found = nisweep.solve(**problem, t_end=1, observe={"norm": "integral(I)"}, tolerance=1e-3)
+    assert (found.converged, found.dt_used > 1e-6) == (1, True)
+    assert float(found.norm) == pytest.approx(2, rel=1e-3)
