@@ -4,7 +4,7 @@
 # Hits that were cut off, or whose coefficients are only in data files, were passed over as incomplete.
 # Only the numbers are the sources'. Boxes are centred on x = 0, and the nearest scheme stands in.
 # Where a source steps adaptively it names no step. `observe` is what the source reports, or the peak
-# of what it plots. `lacks` marks one that nisweep cannot write. None was run while it was collected.
+# of what it plots. `lacks` marks one that nisweep cannot write. None was run before the rules were final.
 
 weakly-pumped-ring:
   source: github.com/miceks/kerr_comb_simulator/issues/4, with that repository's impl/split_step_LLE.m

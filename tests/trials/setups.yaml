@@ -1,6 +1,6 @@
 # Set-ups that other people posed, in nisweep's keys. Only the numbers are theirs. Where a source
 # steps adaptively it names no step; where its integrator is another, the nearest scheme stands in.
-# `lacks` marks one that nisweep cannot write. split.json says which half each belongs to.
+# `lacks` marks one that nisweep or the judge cannot write. split.json gives the halves.
 
 super-gaussian:
   source: github.com/malabadsa/Solving_Nonlinear_Equations, Pro.m
