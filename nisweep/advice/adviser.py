@@ -133,9 +133,9 @@ class Adviser:
 
     def _improve(self, until: Callable[[ErrorBudget], bool] = lambda _: False) -> None:
         """Measure the errors on ever larger budgets, until the reference can confirm settings."""
-        while self.budgets and not (
-            self.found and (self._is_final(self.found) or until(self.found))
-        ):
+        while self.budgets:
+            if self.found and (self._is_final(self.found) or until(self.found)):
+                return
             reference = Reference(self.runs, GOAL * self.tolerance, self.budgets.pop(0))
             self.found = self._error_budget(reference)
             self._record(self.found)

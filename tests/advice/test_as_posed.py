@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from trials.plain_solver import Setup, resampled
 
 import nisweep
 from nisweep import InputError
+from nisweep.advice.advise import Options, advise_on
 from nisweep.convergence.chaos import horizon
 from nisweep.convergence.runs import RunCache
 from nisweep.wording import number, percent
@@ -304,3 +306,27 @@ def test_where_no_run_converges_nothing_is_blamed(monkeypatch):
     assert str(advice).startswith("Not known")
     assert {finding.basis for finding in advice.findings} == {"suspected"}
     assert "longer `time_limit`" in advice.next_step
+
+
+def test_a_measured_fault_is_announced_before_the_large_runs(monkeypatch):
+    def recorded(runs, s, *rest):
+        sizes.append(s.size)
+        return run_to(runs, s, *rest)
+
+    def announce(advice):
+        announced.append((advice.faults, max(sizes)))
+
+    sizes, announced, run_to = [], [], RunCache.run_to
+    monkeypatch.setattr("nisweep.convergence.runs.BUDGET", 3e7)
+    monkeypatch.setattr(RunCache, "run_to", recorded)
+    jump = FFT | {
+        "gamma": 0,
+        "initial": "heaviside(1 - abs(x))",
+        "N": 64,
+        "t_end": 0.01,
+        "dt": 1e-3,
+    }
+    advise_on(jump, Options(), Path(), False, announce=announce)
+    [(faults, largest)] = announced
+    assert faults == ["coarse-grid"]
+    assert largest < max(sizes) / 2
