@@ -42,9 +42,13 @@ class Condition:
         used = formula.names(self.left) | formula.names(self.right)
         return used - formula.FUNCTIONS.keys() - formula.CONSTANTS.keys()
 
+    def sides(self, values: Mapping[str, Any]) -> tuple[Any, Any]:
+        """Return the values of the left and the right formula."""
+        return formula.evaluate(self.left, **values), formula.evaluate(self.right, **values)
+
     def truth(self, values: Mapping[str, Any]) -> Any:
         """Return 1 where the condition holds, 0 where it does not, and NaN where a side is NaN."""
-        left, right = (formula.evaluate(side, **values) for side in (self.left, self.right))
+        left, right = self.sides(values)
         if np.iscomplexobj(left) or np.iscomplexobj(right):
             raise InputError("complex numbers cannot be compared; use abs, real or imag")
         holds = _COMPARISONS[self.comparison](left, right)

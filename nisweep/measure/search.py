@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from nisweep.inputs import formula
 from nisweep.measure.condition import Condition
 
 
@@ -75,9 +74,7 @@ def is_decided(condition: Condition, values: Mapping[str, Any], bars: Mapping[st
 
     def difference(shifts: Mapping[str, Any]) -> Any:
         moved = {**values, **{name: values[name] + shift for name, shift in shifts.items()}}
-        left, right = (
-            formula.evaluate(side, **moved) for side in (condition.left, condition.right)
-        )
+        left, right = condition.sides(moved)
         return 1.0 * left - right
 
     def corners(name: str) -> list[Any]:
