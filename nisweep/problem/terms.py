@@ -179,7 +179,7 @@ class Nonlinearity(Term):
         super().__init__(space)
         self.formula = space.formula(self.given.nonlinearity)
         with blaming("nonlinearity"):
-            self.G(1.0, 0.0)
+            self.G(1.0, 0.0)  # a faulty formula raises here, under its key's name
         self.uses_time = space.uses_time(self.given.nonlinearity)
 
     def G(self, intensity: Any, t: Any) -> Any:
@@ -238,7 +238,7 @@ class DispersionRelation(Term):
         super().__init__(space)
         with blaming("dispersion_relation"):
             self.D = space.relation(self.given.dispersion_relation)
-            self.frequency(space.grid.wavenumbers, 0.0)
+            self.frequency(space.grid.wavenumbers, 0.0)  # a faulty formula raises here
         self.uses_time = space.uses_time(self.given.dispersion_relation)
 
     def frequency(self, k: Wavenumbers, t: Any) -> Any:
