@@ -57,7 +57,8 @@ class InTime:
 
     def _halved(self, s: Settings) -> Settings:
         """Return the settings with twice the steps at which a run can be seen."""
-        return replace(self.runner.axes(s)[0].finer(s), rtol=s.rtol, breaks=self.inspector.breaks)
+        halved = self.runner.axes(s)[0].finer(s)
+        return replace(halved, rtol=s.rtol, breaks=self.inspector.formulas.breaks)
 
     def sampled(self, s: Settings) -> Settings:
         """Return the settings with the user's samples, at all of which an adaptive run is seen."""
@@ -138,7 +139,7 @@ class InTime:
         """Return the errors that the spacing of a run's samples may leave."""
         if timed is None:  # it was given up, which its changes show
             return Doubt()
-        if reason := self.inspector.too_brief_to_see(timed.timeline.t):
+        if reason := self.inspector.formulas.too_brief_to_see(timed.timeline.t):
             return Doubt(dict.fromkeys(timed.timeline.formulas.names, math.inf), reason)
         return Doubt(*timed.doubts.of_sampling(turn))
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from nisweep.convergence.edges import Edges
 from nisweep.convergence.estimate import Doubt, Sizes, added
+from nisweep.convergence.formula_search import DUAL
 from nisweep.convergence.in_time import Timed
-from nisweep.convergence.inspection import DUAL, Gap, Inspector
+from nisweep.convergence.inspection import Gap, Inspector
 from nisweep.convergence.observed import misplaced, round_off
 from nisweep.convergence.settings import Settings
 from nisweep.errors import InputError
@@ -51,6 +52,7 @@ class Sensitivity:
 
     def __init__(self, inspector: Inspector, judges_field: bool) -> None:
         self.inspector, self.runner, self.judges_field = inspector, inspector.runner, judges_field
+        self.formulas = inspector.formulas
         self.names = [name for name, _ in self.runner.p.observe]
         self._of_one_field: Sequence[tuple[str, Any]] = of_one_field(self.runner.p.observe)
 
@@ -93,7 +95,7 @@ class Sensitivity:
         field = {"u": math.sqrt(gap.part)} if self.judges_field else {}
         if not self.names or gap.part == math.inf or gap.part * gap.weight < _EMPTY:
             return field | dict.fromkeys(self.names, math.inf if gap.part == math.inf else 0.0)
-        axes = self.inspector.free_axes(variable)
+        axes = self.formulas.free_axes(variable)
 
         def effect(measure: Observables, u: np.ndarray, t: float) -> Sizes:
             part, weight, _, detached = self._gap(run, variable, is_bound, t) if run.timed else gap
@@ -104,7 +106,7 @@ class Sensitivity:
             if detached < _EMPTY:
                 return sizes
             dual = DUAL[variable]  # nothing is known of the further pulse in that variable
-            free = self.inspector.free_axes(dual)
+            free = self.formulas.free_axes(dual)
             return added(sizes, misplaced(measure, u, t, detached, dual, free, False, True))
 
         return added(field, self._throughout(run, effect))
@@ -130,7 +132,7 @@ class Sensitivity:
         Those misplace the jump too, so there are two sets. Zeros beside a field sample its
         spectrum more finely.
         """
-        s, free = run.settings, np.array(self.inspector.free_axes(variable))
+        s, free = run.settings, np.array(self.formulas.free_axes(variable))
         most = int(np.clip((_MOST_SAMPLES / s.size) ** (1 / free.sum()), 2, _FINEST))
         found = []
         for factor in {most, max(2, round(0.74 * most))}:
@@ -147,7 +149,7 @@ class Sensitivity:
             return Doubt()
         gap = self._gap(run, variable, is_bound=False)
         sizes = self._of_gap(run, variable, gap, is_bound=False)
-        if variable != TIME and not gap.reason and self.inspector.observes_a_jump(variable):
+        if variable != TIME and not gap.reason and self.formulas.observes_a_jump(variable):
             sizes = added(sizes, self._quadrature_error(run, variable))
         if gap.reason:  # nothing is then known, not even that a condition never holds
             wholes = (np.nan_to_num(abs(run.outputs[n]), nan=self.runner.t_end) for n in self.names)
@@ -162,7 +164,7 @@ class Sensitivity:
         runner, s = self.runner, run.settings
         omegas = dict.fromkeys(runner.frequencies(s), 0.0)
         is_felt = runner.grids.feels_the_period or (omegas and not runner.grids.is_confined)
-        if run.edges is None or is_felt or self.inspector.observes_a_jump(POSITION):
+        if run.edges is None or is_felt or self.formulas.observes_a_jump(POSITION):
             return None
         if (gap := self._gap(run, POSITION, is_bound=True)).part > _CLEAR:
             return None

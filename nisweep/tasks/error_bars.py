@@ -49,7 +49,7 @@ class _Refined:
         self.point, self.p, self.runs, self.inspector = point, point.p, point.runs, point.inspector
         self.sensitivity = Sensitivity(self.inspector, judges_field=not point.p.observe)
         self.observed, self.in_time = self.sensitivity.names, point.in_time
-        self.cache = RunCache(self.runs)
+        self.formulas, self.cache = self.inspector.formulas, RunCache(self.runs)
         self.made: dict[Settings, Solved] = {}
 
     def main(self, s: Settings, watched: Settings) -> Solved:
@@ -114,7 +114,7 @@ class _Refined:
 
     def refinement(self, s: Settings) -> Refinement[Settings, Solved]:
         """Return the refinement of the step, any samples, the grid and any free box."""
-        runs, jump_order, doubt = self.runs, self.inspector.jump_order, self.sensitivity.doubt
+        runs, jump_order, doubt = self.runs, self.formulas.jump_order, self.sensitivity.doubt
         axes = [
             replace(axis, doubt=partial(doubt, variable), jump_order=jump_order(variable))
             for axis, variable in zip(runs.axes(s), AXIS_VARIABLES, strict=False)
@@ -124,7 +124,7 @@ class _Refined:
             step = replace(step, order=None)
         # Two runs may misplace a switch, an edge or a wall alike, so the finer places it exactly.
         axes = [
-            replace(step, finer=lambda one: replace(step.finer(one), breaks=self.inspector.breaks)),
+            replace(step, finer=lambda one: replace(step.finer(one), breaks=self.formulas.breaks)),
             replace(grid, finer=lambda one: runs.ideal(grid.finer(one))),
             *(replace(axis, bound=self.sensitivity.box_bound) for axis in box),
         ]
@@ -183,7 +183,7 @@ class _Refined:
             # Then every point has its history at the same times, whatever its step.
             intervals = max(p.samples - 1, 1) if p.observe else 1
             s = s.with_step(runs.t_end / intervals / math.ceil(steps / intervals))
-            s = replace(s, breaks=self.inspector.breaks)
+            s = replace(s, breaks=self.formulas.breaks)
         else:
             checked(runs.scheme(s))
         return self.point.sampled(s)
@@ -198,7 +198,7 @@ class _Refined:
     def _with_best_order(self, s: Settings, allowed: Allowed) -> Settings:
         """Return the settings at sixth order, if the fourth would have to halve its step often."""
         runs, sixth = self.runs, replace(s, splitting="blanes-moan-6")
-        if s.splitting != "blanes-moan" or runs.grids.has_edges or self.inspector.jump_order(TIME):
+        if s.splitting != "blanes-moan" or runs.grids.has_edges or self.formulas.jump_order(TIME):
             return s
         try:
             checked(runs.scheme(sixth))

@@ -48,7 +48,8 @@ def _box_warning(point: Point, edges: Edges, dim: int) -> str | None:
         if not harm or (p.has_error_bars and p.observe):
             return None
         return f"{harm}; take a larger {AXES[dim].L}, or write `domain: physical`"
-    beyond = point.inspector.absent(edges.grid, POSITION, tuple(np.arange(p.dimensions) == dim))
+    along = tuple(np.arange(p.dimensions) == dim)
+    beyond = point.inspector.formulas.absent(edges.grid, POSITION, along)
     if p.boundary != "periodic" and not grids.starts_inside(dim):  # the walls were asked for
         return None
     if grids.is_cut_off(dim) or beyond.sum() > _NOTICEABLE:
@@ -75,7 +76,7 @@ def _beyond_tables(point: Point, edges: Edges) -> Iterator[str]:
 def _warnings(point: Point, edges: Edges) -> Iterator[str | None]:
     """Yield what a user must know of the field at the ends of the box, and of the spectrum."""
     yield from _beyond_tables(point, edges)
-    if point.p.has_error_bars and point.inspector.is_switched_by_field:
+    if point.p.has_error_bars and point.inspector.formulas.is_switched_by_field:
         yield "a term is switched by the field between two steps, which the bars may not cover"
     for dim, names in enumerate(edges.grid.names):
         yield _box_warning(point, edges, dim)

@@ -52,10 +52,10 @@ class _StateInspector(Inspector):
     """Tests a state from within. Nothing in it travels, and its guess does not matter."""
 
     def __init__(self, runner: Runner, problem: Problem) -> None:
-        super().__init__(runner)
         pieces, tables = probes.profiles(problem)
-        self.pieces = tuple(piece for piece in pieces if not piece.key.startswith("initial"))
-        self.tables = [table for table in tables if not table[0].startswith("initial")]
+        pieces = tuple(piece for piece in pieces if not piece.key.startswith("initial"))
+        tables = [table for table in tables if not table[0].startswith("initial")]
+        super().__init__(runner, probes.Profiles(pieces, tables))
 
     def _escaped(
         self, s: Settings, edges: Edges, variable: str, dim: int, above_floor: bool
@@ -133,7 +133,7 @@ class _Searches:
         """Return the refinement of the grid, and of the box if it is open."""
         runner, inspector, modes = self.runner, self.inspector, self.run(self.own).spectrum
         grid, *box = (
-            replace(axis, doubt=partial(self.doubt, v), jump_order=inspector.jump_order(v))
+            replace(axis, doubt=partial(self.doubt, v), jump_order=inspector.formulas.jump_order(v))
             for axis, v in zip(runner.axes(self.own)[1:], (WAVENUMBER, POSITION), strict=False)
         )
         axes = [replace(grid, finer=lambda s: runner.ideal(grid.finer(s))), *box]
