@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,6 +73,11 @@ class Grid:
     def dims(self) -> tuple[int, ...]:
         """The grid's axes, counted from an array's end."""
         return tuple(range(-len(self.shape), 0))
+
+    @property
+    def directions(self) -> np.ndarray:
+        """The axes and the diagonals, one in each row. In reverse order they are the opposites."""
+        return np.array([way for way in product((-1, 0, 1), repeat=len(self.shape)) if any(way)])
 
     @property
     def dx(self) -> float:

@@ -4,7 +4,6 @@ They use only ufuncs and the grid's transforms, so the compiled engine can recor
 """
 
 from collections.abc import Callable, Mapping
-from itertools import product
 from typing import Any, Self
 
 import numpy as np
@@ -86,9 +85,8 @@ def _is_real(value: Any) -> bool:
 
 def _around_zero(grid: Grid) -> np.ndarray:
     """Return wavenumbers on (axis, distance, direction): at one small distance, and at twice it."""
-    directions = np.array([d for d in product((-1, 0, 1), repeat=len(grid.shape)) if any(d)])
     least = _NEAR_ZERO * 2 * np.pi / max(grid.lengths)
-    return np.asarray(least * np.array([[1], [2]]) * directions.T[:, None])
+    return np.asarray(least * np.array([[1], [2]]) * grid.directions.T[:, None])
 
 
 def _limit(values: np.ndarray) -> Any:

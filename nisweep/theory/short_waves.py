@@ -41,9 +41,8 @@ def _still_rises(kernel: np.ndarray | None, grid: Grid) -> bool:
 def short_waves(A: Linearised, velocity: np.ndarray, noise: float) -> ShortWaves:
     """Return the fastest such growth along the axes and diagonals. Its rate is -inf without any."""
     grid, carriers, density = A.grid, _carriers(A), (np.abs(A.U) ** 2).sum(0) + 1e-300
-    directions = np.array([way for way in product((-1, 0, 1), repeat=len(grid.dims)) if any(way)])
     ends = np.array([axis.k_max for axis in grid.axes]) - np.abs(carriers).max(0)
-    offsets = (directions * ends)[:, None] * _DISTANCES[:, None]
+    offsets = (grid.directions * ends)[:, None] * _DISTANCES[:, None]
     own = (A.local_rates[0] * density).sum(grid.dims) / density.sum()
     with np.errstate(all="ignore"):
         rates = [
