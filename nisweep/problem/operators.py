@@ -128,7 +128,7 @@ class GridScope(Scope):
         return cell * self.total(self.value(f), in_k)
 
     def _has_branch_cut(self, f: Expression) -> bool:
-        """Return whether a formula is an angle in any spelling, or keeps the jumps of one."""
+        """Return whether a formula is an angle, or arithmetic that keeps the jumps of one."""
         match f.symbol, f.operands:
             case "angle" | "arctan2", [_, *_]:
                 return True
@@ -136,7 +136,9 @@ class GridScope(Scope):
                 return not _is_real(self.value(z))
             case "arctan", [quotient]:
                 return quotient.symbol == "/" and POSITION in quotient.operands[1].varies_with
-        keeps_jumps = f.symbol in ("+", "-", "*", "/", "^", "imag")
+            case "real", [z] if z.symbol != "log":  # real(log(u)) has no angle; real(i*log(u)) has
+                return self._has_branch_cut(z)
+        keeps_jumps = f.symbol in ("+", "-", "*", "/", "^", "imag", "conj")
         return keeps_jumps and any(map(self._has_branch_cut, f.operands))
 
     def _filtered(self, name: str, f: Expression, K: Any, make: Callable[[], Any]) -> Any:
@@ -148,10 +150,10 @@ class GridScope(Scope):
             raise InputError(f"{name} needs `boundary: periodic`")
         if WAVENUMBER in f.varies_with:
             raise InputError(f"{name} acts on a function of the position")
-        if name != "convolve" and self._has_branch_cut(f):
+        if self._has_branch_cut(f):
             raise InputError(
-                f"{name} would differentiate an angle's jumps of 2π; the gradient of the phase of "
-                "u is imag(conj(u)*d_x(u))/I"
+                f"{name} would act on an angle's jumps of 2π; the gradient of the phase of u "
+                "is imag(conj(u)*d_x(u))/I"
             )
         if K not in self.multipliers:
             self.multipliers[K] = make()

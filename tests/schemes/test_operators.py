@@ -269,6 +269,8 @@ def test_the_vortices_of_a_component():
         ({"potential": "convolve(I, k^2)", "constants": {"k": 1}}, "'k' hides the wavenumber"),
         ({"observe": {"q": "mean(d_x(angle(u)/2))"}}, "angle's jumps of 2π"),
         ({"observe": {"q": "mean(d_x(imag(log(u))))"}}, "angle's jumps of 2π"),
+        ({"observe": {"q": "mean(d_x(real(-i*log(u))))"}}, "angle's jumps of 2π"),
+        ({"observe": {"q": "mean(convolve(angle(u), i*k))"}}, "angle's jumps of 2π"),
         ({"observe": {"q": "mean(d_x(arctan(imag(u)/real(u))))"}}, "angle's jumps of 2π"),
         ({"observe": {"q": "integral(d_x(u_hat))"}}, "acts on a function of the position"),
         ({"potential": "i/(1 + integral(I))", "observe": {"H": "energy"}}, "no Hamiltonian"),
