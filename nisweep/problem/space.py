@@ -17,6 +17,9 @@ from nisweep.problem.resample import on_grid
 from nisweep.problem.tables import interpolant
 
 _NODES, _HALVINGS = 12, 44  # the transform of a response is then exact to round-off
+_MOST_LAPS = 1024  # times that a response may wrap round the box
+_ENDED, _LOST = 1e-12, 1e-6  # parts of a response: what is left out, and the most that may be
+_DELAYS = 2 ** np.linspace(-_HALVINGS, 20, 2**15)  # in boxes; a response's tail is sought at these
 _INSTANT = 1e-100
 _LATTICES = {1: (401, (1,)), 2: (144, (1, 89)), 3: (101, (1, 40, 85))}  # points, generating vector
 
@@ -151,15 +154,35 @@ class Space:
         if hidden := self.constants.keys() & {axis.k for axis in self.grid.names}:
             raise InputError(f"the constant '{min(hidden)}' hides the wavenumber; rename it")
 
+    def tail(self, text: str, boxes: Any = 1) -> Any:
+        """Return about which part of the area of |h(x ≥ 0)| lies beyond so many box lengths."""
+        # Far out, a formula that has long vanished may turn into 0 times infinity.
+        heights = np.nan_to_num(np.abs(self.formula(text, x=self.grid.L * _DELAYS)()), posinf=1e200)
+        areas = np.cumsum((heights.clip(0, 1e200) * _DELAYS)[::-1])[::-1]
+        return areas[np.searchsorted(_DELAYS, boxes)] / (areas[0] or 1)
+
+    def laps(self, text: str) -> int:
+        """Return how many box lengths a response h(x ≥ 0) spans. Refuse one that does not end."""
+        tails = self.tail(text, np.arange(1, _MOST_LAPS + 1))
+        if tails[-1] > _LOST:
+            raise InputError(
+                f"has not died away at a delay of {_MOST_LAPS} times L; take a larger L, or give "
+                "its Fourier transform to `convolve` in `nonlinearity`"
+            )
+        return 1 + int(np.sum(tails[:-1] > _ENDED))
+
     def causal_response(self, text: str) -> np.ndarray:
         """Return the Fourier transform of h(x ≥ 0) over its area, by Gauss's rule in each cell.
 
         Sampling h would cost O(dx²). The first cell is halved over and over, as h may be brief.
+        Each wave of the grid has the box's period, so a longer h is summed over its laps.
         """
         grid, (nodes, weights) = self.grid, np.polynomial.legendre.leggauss(_NODES)
         within = (1 + nodes[:, None]) / 2 * grid.dx
-        later = self.formula(text, x=within + grid.dx * np.arange(grid.N))()
-        later = later * np.ones((_NODES, 1)) * (np.arange(grid.N) > 0)
+        delays = within + grid.dx * np.arange(grid.N)
+        later = self.formula(text, x=delays)() * np.ones((_NODES, 1)) * (np.arange(grid.N) > 0)
+        for lap in range(1, self.laps(text)):
+            later = later + self.formula(text, x=delays + lap * grid.L)()
         modes = weights @ (np.fft.fft(later) * np.exp(-1j * grid.k * within))
         for fraction in 0.5 ** np.arange(1, _HALVINGS):
             x = fraction * (grid.dx + within)

@@ -10,13 +10,15 @@ from typing import NamedTuple
 
 from nisweep.errors import InputError
 from nisweep.inputs.samples import Samples
-from nisweep.problem.background import background
+from nisweep.problem.background import background, recipe
 from nisweep.problem.nested import values_of
 from nisweep.problem.parameters import Parameters
 from nisweep.problem.resample import narrow_tables
-from nisweep.problem.space import switches_in_time, uses_time
+from nisweep.problem.space import Space, switches_in_time, uses_time
 from nisweep.problem.spectrum import ONE_TURN
+from nisweep.tasks.posing import with_box
 from nisweep.tasks.resolution import time_allowed
+from nisweep.tasks.solve_parameters import SolveParameters
 
 
 class Revision(NamedTuple):
@@ -50,6 +52,17 @@ def _has_rounded_wraps(p: Parameters) -> bool:
     phases = (getattr(one, "phase", None) for one in values_of(vars(p).items(), "initial_spectrum"))
     spans = (phase.max() - phase.min() for phase in phases if phase is not None)
     return any(2 * math.pi * (1 + 1e-5) < span < ONE_TURN for span in spans)
+
+
+def _has_long_response(p: Parameters) -> bool:
+    if not any(values_of(vars(p).items(), "raman")):
+        return False
+    try:
+        p = with_box(p) if isinstance(p, SolveParameters) else p
+        space, texts = Space(recipe(p), p.grid), values_of(vars(p).items(), "raman_response")
+        return any(space.laps(text) > 1 for text in texts if text)
+    except InputError:  # its own run will say why
+        return True
 
 
 def _has_error_bars(p: Parameters) -> bool:
@@ -98,6 +111,12 @@ REVISIONS: list[Revision] = [
         6,
         "a table's phase that wraps at a rounded pi, such as 3.142, is now unwrapped",
         _has_rounded_wraps,
+    ),
+    Revision(
+        ("solve", "simulate", "perturb", "phase", "accuracy", "modes"),
+        7,
+        "a Raman response that is longer than the box now wraps round it, and is not cut off",
+        _has_long_response,
     ),
 ]
 

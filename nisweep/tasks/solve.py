@@ -1,6 +1,7 @@
 """Integrate the equation, and measure the quantities that the user names."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -73,9 +74,28 @@ def _beyond_tables(point: Point, edges: Edges) -> Iterator[str]:
             )
 
 
+def _long_response(point: Point, edges: Edges) -> str | None:
+    """Return a warning if a Raman response wraps round an open box.
+
+    It holds with error bars too, since an echo may return to the same place in a wider box.
+    """
+    grids = point.runs.grids
+    spaces = [equation.space for equation in grids.own.equations if equation.space.given.raman]
+    if not (spaces and grids.open_axes[0]):
+        return None
+    part = max(replace(one, grid=edges.grid).tail(one.given.raman_response) for one in spaces)
+    if part < _NOTICEABLE:
+        return None
+    return (
+        f"about {percent(part)} of the Raman response outlasts the box, and wraps round it; take "
+        "a larger L, or write `domain: physical`"
+    )
+
+
 def _warnings(point: Point, edges: Edges) -> Iterator[str | None]:
     """Yield what a user must know of the field at the ends of the box, and of the spectrum."""
     yield from _beyond_tables(point, edges)
+    yield _long_response(point, edges)
     if point.p.has_error_bars and point.inspector.formulas.is_switched_by_field:
         yield "a term is switched by the field between two steps, which the bars may not cover"
     for dim, names in enumerate(edges.grid.names):

@@ -12,6 +12,7 @@ from nisweep.memo import forget_if_large
 from nisweep.problem import terms
 from nisweep.problem.terms import Term
 from nisweep.schemes.engines import start
+from nisweep.sweep.definition import load
 
 approx = pytest.approx
 FFT = {"dispersion": "spectral"}
@@ -149,6 +150,44 @@ def test_a_long_soliton_shifts_as_gordon_found():
     )
     shift = np.average(grid(256, 40)[1], weights=abs(np.fft.fft(u)) ** 2)
     assert shift == approx(8 / 15 * 0.001 * 5, rel=1e-3)
+
+
+DELAYED = {"beta": 0, "gamma": 1, "raman": 1, "N": 64, "L": 16, "dt": 0.5, "t_end": 1}
+DELAYED |= {"initial": "exp(-x^2/2)", "engine": "numpy"}
+
+
+def test_a_response_that_is_longer_than_a_ring_wraps_round_it():
+    """Without dispersion the phase is t G, and h multiplies exp(ikx) by its Laplace transform."""
+    ring = DELAYED | {"initial": "sqrt(1 + cos(pi*x/8)/2)", "domain": "physical"}
+    x, k = grid(64, 16)[0], np.pi / 8
+    H = (1 / 400 + 1 / 9) / ((1 / 20 + 1j * k) ** 2 + 1 / 9)
+    exact = np.sqrt(1 + np.cos(k * x) / 2) * np.exp(1j * (1 + (H * np.exp(1j * k * x)).real / 2))
+    run = nisweep.solve(**ring, raman_response="exp(-x/20)*sin(x/3)", splitting="strang")
+    assert run.u.values == approx(exact, abs=1e-10) and "cause" not in run
+
+
+@pytest.mark.filterwarnings("ignore:.*Raman response")
+def test_a_late_echo_of_a_lone_pulse_is_reported_and_a_wider_box_finds_it():
+    """The echo is half of the response, and misses the pulse. The other half is instant."""
+    echo = DELAYED | {"raman_response": "1e6*exp(-1e6*x) + exp(-(x - 47)^2)/sqrt(pi)"}
+    echo |= {"observe": {"phase": "integral(I*angle(u))"}}
+    with pytest.warns(UserWarning, match="50% of the Raman response outlasts the box"):
+        nisweep.solve(**echo)
+    run = nisweep.solve(**echo, tolerance=1e-4)
+    assert run.converged and run.phase == approx((np.pi / 2) ** 0.5 / 2, abs=1e-4)
+
+
+def test_a_response_that_never_ends_is_refused():
+    with pytest.raises(InputError, match="raman_response: has not died away"):
+        nisweep.solve(**DELAYED, raman_response="1/(1 + x)")
+
+
+def test_only_points_whose_response_outlasts_their_box_are_computed_anew():
+    def method(**keys):
+        sweep = load(DELAYED | {"task": "solve"} | keys)
+        return sweep.task.method(sweep.point([]))
+
+    assert method(**SILICA) == method(raman=0) != method(**SILICA, L=0.1)
 
 
 @pytest.mark.slow
