@@ -26,6 +26,7 @@ from nisweep.problem.substitution import numbers_of, substituted_keys
 from nisweep.problem.terms import KEYS, TERMS
 from nisweep.problem.unused_keys import (
     warn_of_default_beta,
+    warn_of_default_gamma,
     warn_of_ignored_gamma,
     warn_of_separate_frames,
     warn_of_terms_left_out,
@@ -331,10 +332,11 @@ class Parameters(_Equation):
         stated = self.model_fields_set
         is_record = stated >= {"engine", "theory", "dX"}  # which also lists every default
         nested = stated & {"prepare", "components", "stages"}
-        if not is_record and (nested or stated & {"nonlinearity", "dispersion_relation"}):
+        if not is_record and (nested or stated & {"nonlinearity", "dispersion_relation", "optics"}):
             given = {key: getattr(self, key) for key in stated}
             warn_of_ignored_gamma(given)
             warn_of_default_beta(given)
+            warn_of_default_gamma(given)
             warn_of_separate_frames(given)
         if not is_record and str(self.task) != "stationary":  # for which that state is a guess
             warn_of_terms_left_out(self)

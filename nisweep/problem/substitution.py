@@ -4,7 +4,6 @@ The constants are evaluated, and so are the numbers that are written as formulas
 follow from others, such as `beta` from `beta2`, are filled in.
 """
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -83,12 +82,6 @@ def substituted_keys(
             values["noise"] = constants.substituted(given["noise"], spacings | known)
     if given.get("optics") is not None:
         values = {"beta": 0.0} | values | {"optics": read_optics(given["optics"], known)}
-        if given.keys().isdisjoint({"gamma", "nonlinearity", "components", "stages"}):
-            warnings.warn(
-                "gamma: is not given, and its default is not 0; with `optics`, write the fibre's, "
-                "or `gamma: 0` for a linear one",
-                stacklevel=1,
-            )
     if values.get("initial_spectrum") is not None:
         if str(values.setdefault("initial", FROM_SPECTRUM)) != FROM_SPECTRUM:
             raise InputError("initial, initial_spectrum: give one of them")

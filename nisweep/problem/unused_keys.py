@@ -1,4 +1,4 @@
-"""Warns of keys that do not act as a user would expect, and of a `beta` that acts unasked."""
+"""Warns of keys that do not act as a user would expect, and of defaults that act unasked."""
 
 import warnings
 from collections.abc import Iterator, Mapping
@@ -36,6 +36,15 @@ def _equations(given: Mapping[str, Any]) -> Iterator[Layers]:
             yield base | {"prepare: ": prepare} | earlier
 
 
+def _merged(layers: Layers) -> dict[str, Any]:
+    return {key: value for keys in layers.values() for key, value in keys.items()}
+
+
+def _uses_gamma(layers: Layers) -> bool:
+    texts = (value for key, value in _merged(layers).items() if key in ALL_KEYS)
+    return any("gamma" in syntax.variables(text) for text in texts if isinstance(text, str))
+
+
 def warn_of_ignored_gamma(given: Mapping[str, Any]) -> None:
     """Warn of each `gamma` that no equation uses, among the validated keys that a user gave.
 
@@ -45,11 +54,8 @@ def warn_of_ignored_gamma(given: Mapping[str, Any]) -> None:
     for layers in _equations(given):
         if places := [place for place, keys in layers.items() if "gamma" in keys]:
             own = layers[place := places[-1]]
-            merged = {key: value for keys in layers.values() for key, value in keys.items()}
-            texts = (merged[key] for key in ALL_KEYS if isinstance(merged.get(key), str))
             is_harmless = not own["gamma"] and ("nonlinearity" in own or not place)
-            uses = is_harmless or any("gamma" in syntax.variables(text) for text in texts)
-            is_used[place] = is_used.get(place, False) or uses
+            is_used[place] = is_used.get(place, False) or is_harmless or _uses_gamma(layers)
     for place in (place for place, used in is_used.items() if not used):
         warnings.warn(
             f"{place}gamma: has no effect on the equation, since `nonlinearity` does not mention "
@@ -61,13 +67,25 @@ def warn_of_ignored_gamma(given: Mapping[str, Any]) -> None:
 def warn_of_default_beta(given: Mapping[str, Any]) -> None:
     """Warn if an equation has a table of its dispersion, and the default `beta` as well."""
     for layers in _equations(given):
-        keys = {key: value for keys in layers.values() for key, value in keys.items()}
+        keys = _merged(layers)
         if isinstance(table := keys.get("dispersion_relation"), Samples) and "beta" not in keys:
             warnings.warn(
                 f"dispersion_relation: {table.source}: the default `beta: -1` is added to this "
                 "table; write `beta: 0` if it is the whole dispersion",
                 stacklevel=1,
             )
+
+
+def warn_of_default_gamma(given: Mapping[str, Any]) -> None:
+    """Warn if an optical equation takes the default `gamma`, which is no fibre's."""
+    for layers in _equations(given) if given.get("optics") else ():
+        if "gamma" not in _merged(layers) and _uses_gamma(layers):
+            warnings.warn(
+                f"{[*layers][-1]}gamma: is not given, and its default is not 0; with `optics`, "
+                "write the fibre's, or `gamma: 0` for a linear one",
+                stacklevel=1,
+            )
+            return
 
 
 def warn_of_separate_frames(given: Mapping[str, Any]) -> None:

@@ -45,9 +45,23 @@ def test_there_is_no_dispersion_unless_it_is_given():
     assert nisweep.solve(**RED, beta2=0.01, observe={"delay": "mean(x)"}).delay == approx(-0.2)
 
 
-def test_the_default_nonlinearity_does_not_act_in_silence():
-    with pytest.warns(UserWarning, match="`gamma: 0` for a linear one"):
-        nisweep.solve(**{key: value for key, value in RED.items() if key != "gamma"})
+@pytest.mark.parametrize(
+    ("keys", "place"),
+    [
+        ({}, ""),
+        ({"nonlinearity": "gamma*I/(1 + I)"}, ""),
+        ({"nonlinearity": "I"}, None),
+        ({"components": {"a": {"gamma": 1}, "b": {}}}, "components: b: "),
+        ({"components": {"a": {"gamma": 1}, "b": {"nonlinearity": "I_a"}}}, None),
+        ({"stages": [{"duration": 1, "gamma": 1}, {"duration": 1}]}, "stages: stage 2: "),
+        ({"stages": [{"duration": 1, "gamma": 1}, {"apply": "2*u"}]}, None),
+    ],
+)
+def test_the_default_nonlinearity_does_not_act_in_silence(recwarn, keys, place):
+    left_out = ("gamma", "t_end") if "stages" in keys else ("gamma",)
+    nisweep.solve(**{key: value for key, value in RED.items() if key not in left_out} | keys)
+    said = (str(warning.message).partition("gamma: is not given") for warning in recwarn)
+    assert {where for where, found, _ in said if found} == {place} - {None}
 
 
 def test_wavelength_works_in_every_formula_in_k():
