@@ -40,24 +40,31 @@ class Edges(Observer):
     """Keeps the largest part of any component's norm that has been at the end of each axis.
 
     `parts` is indexed by the variable, the axis, and whether a flat floor of noise is left out.
-    `peaks` has the largest part that each position and each wavenumber has held, axis after axis.
+    `peaks` has the largest part that each position and each wavenumber has held, axis after axis,
+    for each of so many `components`, or by default for all together.
     `white` is the largest part that may have been white noise, which is flat in both variables.
     `interval` is the longest time between two looks, and `duration` that of the run.
     """
 
     saved = ("parts", "peaks", "greatest_norm", "white")
 
-    def __init__(self, steps: np.ndarray, grid: Grid, interval: float = 0.0) -> None:
+    def __init__(
+        self, steps: np.ndarray, grid: Grid, interval: float = 0.0, components: int = 1
+    ) -> None:
         super().__init__(steps)
         self.grid, self.interval, self.greatest_norm = grid, interval, 0.0
         self.duration, self.white = np.inf, 0.0
         self.parts = np.zeros((len(VARIABLES), len(grid.shape), 2))
-        self.peaks = np.zeros((len(VARIABLES), sum(grid.shape)))
+        self.peaks = np.zeros((components, len(VARIABLES), sum(grid.shape)))
+
+    def peaks_by_component(self, variable: str, dim: int) -> np.ndarray:
+        """Return the largest part of each component's norm that each point of an axis has held."""
+        first = sum(self.grid.shape[:dim])
+        return self.peaks[:, VARIABLES.index(variable), first : first + self.grid.shape[dim]]
 
     def peak(self, variable: str, dim: int) -> np.ndarray:
-        """Return the largest part of the norm that each point of an axis has held."""
-        first = sum(self.grid.shape[:dim])
-        return self.peaks[VARIABLES.index(variable), first : first + self.grid.shape[dim]]
+        """Return the largest part of any component's norm that each point of an axis has held."""
+        return np.asarray(self.peaks_by_component(variable, dim).max(0))
 
     def part(self, variable: str, dim: int, above_floor: bool = False) -> float:
         """Return the largest part of the norm at one axis's ends."""
@@ -82,9 +89,8 @@ class Edges(Observer):
                 norms = marginal.sum(1, keepdims=True)
                 self.greatest_norm = max(self.greatest_norm, norms.max())
                 marginal /= norms.clip(_EMPTY * self.greatest_norm + 1e-300)
-                np.fmax(
-                    self.peak(variable, dim), np.fmax.reduce(marginal), out=self.peak(variable, dim)
-                )
+                held = self.peaks_by_component(variable, dim)
+                np.fmax(held, np.fmax.reduce(marginal.reshape(-1, *held.shape)), out=held)
                 found, floor = _at_the_ends(marginal, _bands(axis, variable))
                 np.fmax(self.parts[n, dim], found, out=self.parts[n, dim])
                 floors.append(floor)
@@ -107,7 +113,7 @@ class DatedEdges(Edges):
     saved = (*Edges.saved, "history")  # type: ignore[assignment]
 
     def __init__(self, edges: Edges, t: np.ndarray) -> None:
-        super().__init__(edges.steps, edges.grid, edges.interval)
+        super().__init__(edges.steps, edges.grid, edges.interval, len(edges.peaks))
         self.t, self.history = t, list[np.ndarray]()
 
     def observe(self, steps: np.ndarray, fields: np.ndarray) -> None:

@@ -113,7 +113,7 @@ class Inspector:
             mesh.nearest(np.array(course.moments)) for course in self.formulas.courses.values()
         ]
         at = np.unique(np.concatenate(looks))
-        return Edges(at, grid, np.diff(mesh.times(at)).max())
+        return Edges(at, grid, np.diff(mesh.times(at)).max(), len(self.grids.own.parts))
 
     def _escaped(
         self, s: Settings, edges: Edges, variable: str, dim: int, above_floor: bool

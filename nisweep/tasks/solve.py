@@ -61,10 +61,13 @@ def _box_warning(point: Point, edges: Edges, dim: int) -> str | None:
 
 
 def _beyond_tables(point: Point, edges: Edges) -> Iterator[str]:
-    """Yield a warning for each table of the dispersion beyond which the field has been."""
-    for table in narrow_tables(point.runs.p.values("dispersion_relation"), edges.grid):
+    """Yield a warning for each table of the dispersion beyond which its own field has been."""
+    own = point.runs.grids.own
+    relations = [equation.space.given.dispersion_relation for equation in own.equations]
+    for table in narrow_tables(relations, edges.grid):
         is_beyond = lie_beyond(table, edges.grid.k)
-        part = edges.peak(WAVENUMBER, 0)[is_beyond].sum()
+        users = [n % len(own.parts) for n, relation in enumerate(relations) if relation == table]
+        part = edges.peaks_by_component(WAVENUMBER, 0)[users][:, is_beyond].sum(1).max()
         if _VISIBLE < part < _NOTICEABLE and point.inspector.has_floor(WAVENUMBER):
             part -= edges.white * is_beyond.mean() if _shows_noise(point, edges, WAVENUMBER) else 1
         if part > _VISIBLE:

@@ -441,6 +441,19 @@ def test_a_field_that_leaves_the_table_only_for_a_while_is_reported(tmp_path):
         assert ("cause" in run and "goes beyond table.csv" in run.cause.item()) == is_reported
 
 
+@pytest.mark.parametrize(
+    "more", [{}, {"error_bars": True, "observe": {"most": "time_max(max(I))"}}]
+)
+def test_a_table_answers_only_for_the_spectrum_of_its_own_component(tmp_path, more):
+    near = {"initial": "exp(-x^2/8)", "dispersion_relation": table(tmp_path, "k,D", K, K**2 / 2)}
+    far = {"initial": "exp(-x^2/8 + 12*i*x)"}
+    keys = {key: value for key, value in OVER_K.items() if key != "initial"} | more
+    for components in ({"a": near, "b": far}, {"a": far, "b": near}):
+        assert "table.csv" not in said(**keys, components=components)[1]
+    kicked = {"a": far, "b": near | {"potential": "8*x"}}
+    assert "goes beyond table.csv" in said(**keys, components=kicked)[1]
+
+
 @pytest.mark.parametrize(("line", "noise"), [(0, 2e-3), (3e-3, 1e-9)])
 def test_a_faint_line_beyond_the_table_is_reported_and_noise_is_not(tmp_path, line, noise):
     keys = OVER_K | {"initial": f"exp(-x^2/8)*(1 + {line}*exp(8*i*x))", "noise": noise}
