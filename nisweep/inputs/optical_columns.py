@@ -12,35 +12,41 @@ import numpy as np
 from nisweep.errors import InputError
 from nisweep.inputs import units
 from nisweep.inputs.file_columns import IGNORE
-from nisweep.inputs.units import LENGTH, NONE, PER_LENGTH, RATE, TIME, Unit
+from nisweep.inputs.units import ENERGY, LENGTH, NONE, PER_LENGTH, RATE, TIME, Unit
 from nisweep.wording import listed
 
 AXIS, UNCLEAR = "axis", "unclear"  # roles of a column, as are the next
 D, BETA2, BETA, INDEX, LOSS = "D", "beta2", "beta", "index", "loss"
-POWER, AMPLITUDE, PHASE = "power", "amplitude", "phase"
+EXTINCTION, POWER, AMPLITUDE, PHASE = "extinction", "power", "amplitude", "phase"
 _MAIN = {False: {D, BETA2, BETA, INDEX}, True: {POWER, AMPLITUDE}}  # by whether it is a spectrum
+_LOSSES = {LOSS, EXTINCTION}
 _WAVELENGTHS, _FREQUENCIES = ("nm", "um", "m"), ("THz", "rad/ps", "GHz", "Hz", "rad/s", "rad/fs")
+_INDEX = r"((\w+\.)?n(\W?eff)?|((effective|refractive|mode|modal) )*index( n)?)"
+_IMAGINARY = r"im(ag(inary)?)?( part)?( of)?"
 # A column whose unit does not tell its role must have one of these names in full, since any other
 # word, as in "group index" or "log power", may change its meaning.
 _NAMES = {
     BETA2: r".*(beta|β|b|k)\W?(2|'').*",
     BETA: r"(re(al)?\W*)?(beta|β) ?0?\W?|propagation constant( beta| β)?",
-    INDEX: r"(re(al)?\W*)?((\w+\.)?n(\W?eff)?|((effective|refractive|mode|modal) )*index( n)?)\W?",
+    INDEX: rf"(re(al)?\W*)?{_INDEX}\W?|{_INDEX}\W*re(al)?",
+    EXTINCTION: rf"{_IMAGINARY}\W*{_INDEX}\W?|{_INDEX}\W*({_IMAGINARY}|''|\"|′′)\W?"
+    r"|(extinction( coeff\w*\.?)?|k|kappa|κ)( k| kappa| κ|\W?eff)?",
     LOSS: r".*(loss|att|alpha|α|absorp).*",
     PHASE: r"((spectral|(un)?wrapped) )*(phase|phi|φ|arg|angle)",
     AMPLITUDE: r"(spectral )?(field|field amplitude|amplitude|modulus|magnitude|\|[aeu]\|)",
     POWER: r"((spectral|optical|normali[sz]ed|relative|power|energy) )*"
     r"(intensity|power|level|spectrum|psd|density|counts|signal|[isp]|\|[aeu]\|\^?2)",
 }
-_OTHER_PART = re.compile(r"im(ag\w*)?\b|k$")  # of a complex number; k is an extinction
-_NO_GUESS = re.compile(r"group|gain|\bn?g$|^re(al)?$")
-_FACTOR_IN_NAME = re.compile(  # as in `-D`, `beta2 x 1e-3` or `phase/pi`
+_OTHER_PART = re.compile(r"(.*\W)?(im(ag\w*)?\b|extinct)|k$")  # of a complex number
+_NO_GUESS = re.compile(r"group|gain|\blog|\bn?g$|^re(al)?$")
+_FACTOR_IN_NAME = re.compile(  # as in `-D`, `beta2 x 1e-3`, `phase/pi` or `log10 power`
     r"^(-|minus) ?\w|(\bx|[×*/·]) ?\d|\d ?([×*·]|x\b)|\de[-+]?\d|10\^|(?<![a-z])pi\b|π"
+    r"|\b(log ?(10|2|e)|ln|lg)\b"
 )
 _ANGLES = (1.0, 1e-3, np.pi / 180, np.pi, 2 * np.pi)  # the units of a phase
 _ACCEPTED = {
     False: "one of D (ps/nm/km), beta2 (ps^2/km), beta (1/m) and effective index, and perhaps "
-    "loss (dB/km)",
+    "loss (dB/km) or Im(n)",
     True: "one of power (dBm), intensity and field, and perhaps phase (rad)",
 }
 
@@ -121,6 +127,8 @@ def _axis_role(column: Column, is_first: bool, carrier: float) -> str | None:
 def _fibre_role(column: Column) -> str | None:
     """Return what a column of a data sheet holds, or None if that is nothing that counts."""
     unit = column.unit or Unit(1.0, NONE)
+    if column.is_named(EXTINCTION):  # in a larger one, no wave would travel a wavelength
+        return EXTINCTION if column.has_no_unit and np.abs(column.values).max() < 1 else UNCLEAR
     if column.is_named(LOSS) or unit.is_decibel or _OTHER_PART.match(column.name):
         is_loss = column.is_named(LOSS) or not column.name
         return LOSS if is_loss and column.is_loss_in_decibels else UNCLEAR
@@ -157,7 +165,7 @@ def _spectrum_role(column: Column) -> str | None:
         return PHASE if is_angle and np.isclose(unit.size, _ANGLES).any() else UNCLEAR
     if unit.is_decibel:
         return POWER
-    has_power = unit.dimension[2] == 1 and "log" not in column.name
+    has_power = (unit.dimension[2] == 1 or unit.per == ENERGY) and "log" not in column.name
     if has_power or (column.has_no_unit and column.is_named(POWER)):
         return UNCLEAR if _may_be_decibels(column) else POWER
     if column.has_no_unit and column.is_named(AMPLITUDE):
@@ -219,6 +227,7 @@ def _suggested(
             role = role_of(Column.of(heading, column.values))
         else:
             heading = re.sub(r"\[(.*)\]", r"(\1)", column.heading).replace(",", " ")
+        role = LOSS if role in _LOSSES else role
         is_spare = role is None or role in found or (role in main and found & main)
         headings.append(IGNORE if is_spare else heading)
         left_out += [repr(column.heading)] if is_spare and column.heading else []
@@ -236,7 +245,7 @@ def _doubt(columns: list[Column], roles: list[str | None], is_spectrum: bool) ->
         return "the table has no header"
     if UNCLEAR in roles:
         return f"column {headings[roles.index(UNCLEAR)]} could be read in several ways"
-    for kind in ({AXIS}, main := _MAIN[is_spectrum], {LOSS}, {PHASE}):
+    for kind in ({AXIS}, main := _MAIN[is_spectrum], _LOSSES, {PHASE}):
         alike = [h for h, role in zip(headings, roles, strict=True) if role in kind]
         if alike[1:]:
             return f"only one of {listed(alike)} can be used"

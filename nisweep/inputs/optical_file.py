@@ -14,6 +14,7 @@ from nisweep.inputs.file_columns import IGNORE, Offered, columns_in
 from nisweep.inputs.optical_columns import (
     AMPLITUDE,
     AXIS,
+    EXTINCTION,
     INDEX,
     LOSS,
     POWER,
@@ -74,16 +75,20 @@ def _checked(role: str, column: Column) -> np.ndarray:
 
 
 def _with_loss_of_index(used: dict[str, Column], carrier: float) -> dict[str, Column]:
-    """Return columns with a complex index in two. Solvers differ in the sign of its loss."""
-    if INDEX not in used or LOSS in used or not (values := used[INDEX].values).imag.any():
+    """Return columns with a loss for an index's imaginary part. Solvers differ in its sign."""
+    used, index = dict(used), used.get(INDEX)
+    if part := used.pop(EXTINCTION, None):
+        name, values = part.heading, _checked(EXTINCTION, part)
+    elif index and LOSS not in used and index.values.imag.any():
+        name, values = "its imaginary part", index.values.imag
+        used[INDEX] = index._replace(values=index.values.real)
+    else:
         return used
-    if values.imag.min() < 0 < values.imag.max():
-        raise InputError(
-            f"the imaginary part of {used[INDEX].heading!r} changes sign: is it a loss?"
-        )
-    per_metre = 2 * np.abs(values.imag) * frequencies_of(used[AXIS], carrier) / LIGHT
-    loss = Column.of("its imaginary part as a loss (dB/m)", 10 / np.log(10) * per_metre)
-    return used | {INDEX: used[INDEX]._replace(values=values.real), LOSS: loss}
+    if values.min() < 0 < values.max():
+        raise InputError("the imaginary part of the index changes sign: is it a loss?")
+    per_metre = 2 * np.abs(values) * frequencies_of(used[AXIS], carrier) / LIGHT
+    loss = Column.of("loss (dB/m)", 10 / np.log(10) * per_metre)
+    return used | {LOSS: loss._replace(heading=f"{name} as a loss")}
 
 
 def _sheet(offered: Offered, is_spectrum: bool, carrier: float, source: str) -> Sheet:

@@ -18,6 +18,13 @@ _PLANCK = 6.62607015e-34  # J s
 Dimension = tuple[int, int, int]  # the powers of time, length and mass
 NONE, TIME, LENGTH = (0, 0, 0), (1, 0, 0), (0, 1, 0)
 RATE, PER_LENGTH, ENERGY = (-1, 0, 0), (0, -1, 0), (-2, 2, 1)
+# The measures along a spectrum, each with the `frequency_law` of its SI unit.
+SI_LAWS = {
+    LENGTH: (2 * math.pi * LIGHT, -1),
+    RATE: (1.0, 1),
+    PER_LENGTH: (2 * math.pi * LIGHT, 1),
+    ENERGY: (2 * math.pi / _PLANCK, 1),
+}
 
 DEGREES = re.compile(r"deg(rees?)?\.?|°", re.IGNORECASE)
 _ARBITRARY = re.compile(r"a\.? ?u\.?|(arb|norm|lin|rel|count).*|riu|[-1%]?", re.IGNORECASE)
@@ -32,7 +39,6 @@ _FIRST_SYMBOL = re.compile(  # of a unit that stands without brackets, as in `ti
 _FACTOR = re.compile(r"(?:(\d*\.?\d+) ?)?([^\W\d_]+)(?:(?:\^|\*\*)?([-+]?\d))?")
 _SYMBOLS = ("THz", "GHz", "PHz", "Hz", "eV", "dB", "dBm", "dBW", "nm", "um", "km", "cm", "ps", "fs")
 _SPELLINGS = {symbol.lower(): symbol for symbol in (*_SYMBOLS, "rad", "deg", "m", "s")}
-_STEPS = (LENGTH, RATE, PER_LENGTH, ENERGY)  # along a spectrum
 _ROOT = re.compile(r"(?:sqrt|√)[ ({]*(\w+)[)}]*|\(?(\w+)\)?\^[({]?(?:0?\.5|1/2)[)}]?")
 _DECIBELS = {"dB": "dimensionless", "dBm": "mW", "dBW": "W"}
 
@@ -149,7 +155,7 @@ def read_unit(text: str) -> Unit | None:
         dimension = [n + power * own for n, own in zip(dimension, unit.dimension, strict=True)]
         step_of = tuple(-power * own for own in unit.dimension)
         divides = power == -1 or (power == 1 and "/" in text[: factor.start()])  # as W/cm^-1
-        per = next((known for known in _STEPS if divides and known == step_of), per)
+        per = next((known for known in SI_LAWS if divides and known == step_of), per)
     return Unit(size, (dimension[0], dimension[1], dimension[2]), (*symbols,), per)
 
 
@@ -178,11 +184,8 @@ def frequency_law(unit: Unit) -> tuple[float, int] | None:
 
     The unit may be that of a wavelength, a frequency, a spectroscopist's 1/λ or a photon's energy.
     """
-    laws = {
-        LENGTH: (2 * math.pi * LIGHT / unit.size, -1),
-        RATE: (unit.size, 1),
-        PER_LENGTH: (2 * math.pi * LIGHT * unit.size, 1),
-        ENERGY: (2 * math.pi * unit.size / _PLANCK, 1),
-    }
     is_other = unit.dimension in (PER_LENGTH, ENERGY) and unit.symbols not in (("cm",), ("eV",))
-    return None if is_other else laws.get(unit.dimension)
+    if is_other or unit.dimension not in SI_LAWS:
+        return None
+    factor, power = SI_LAWS[unit.dimension]
+    return (factor * unit.size if power > 0 else factor / unit.size), power

@@ -35,7 +35,6 @@ from nisweep.wording import listed, number
 _ROWS = 1024  # with so many, a cubic spline of D(k) adds no error to that of the data
 _DRAWS = 32  # of noise, to find what the scatter of an index does to its second derivative
 _UNUSABLE = 0.1  # an uncertainty of beta2, relative to its usual size in the table
-_PER_WAVELENGTH, _PER_FREQUENCY = (-2, 1, 1), (-1, 2, 1)  # the dimensions of energy densities
 
 
 def interpolant(table: Samples, grid: Grid) -> Callable[[tuple[Any, ...], Any], Any]:
@@ -168,33 +167,29 @@ def _dispersion(sheet: Sheet, optics: Optics, offset: np.ndarray) -> tuple[Sampl
     return from_arrays(-rate, -fine), words
 
 
-def _has_absolute_scale(sheet: Sheet) -> bool:
-    """Return whether a spectrum is a density of energy, which fixes the pulse's own."""
-    if POWER not in sheet.columns or (unit := sheet.unit(POWER)).is_decibel:
-        return False
-    is_joules = unit.symbols[:1] and unit.symbols[0].endswith("J")
-    return bool(is_joules) and unit.dimension in (_PER_WAVELENGTH, _PER_FREQUENCY)
+def _energy_step(sheet: Sheet) -> units.Dimension | None:
+    """Return along what a spectrum is a density of energy, if it is one. That fixes the norm."""
+    unit = sheet.unit(POWER) if POWER in sheet.columns else None
+    if not (unit and unit.symbols and unit.symbols[0].endswith("J")):
+        return None
+    step = tuple(np.subtract(units.ENERGY, unit.dimension))
+    return next((known for known in units.SI_LAWS if known == step), None)
 
 
 def _density(sheet: Sheet, optics: Optics) -> tuple[np.ndarray, bool]:
     """Return |u_hat|² at each row, and whether the table has it as a density in wavelength."""
     role = POWER if POWER in sheet.columns else AMPLITUDE
-    values, unit, omega = (
-        sheet.columns[role].values,
-        sheet.unit(role),
-        sheet.frequencies(optics.carrier),
-    )
+    values, unit = sheet.columns[role].values, sheet.unit(role)
     with np.errstate(over="ignore"):
-        power = (
-            10 ** (values / 10)
-            if unit.is_decibel
-            else values.clip(0) ** (1 if role == POWER else 2)
-        )
-    per = unit.per if unit.per != units.NONE else sheet.unit(AXIS).dimension
+        linear = 10 ** (values / 10) if unit.is_decibel else values.clip(0)
+        power = linear if role == POWER else linear**2
+    step = _energy_step(sheet)
+    per = step or (unit.per if unit.per != units.NONE else sheet.unit(AXIS).dimension)
     if is_per_wavelength := per == units.LENGTH:
-        power = power * (optics.carrier / omega) ** 2
-    if _has_absolute_scale(sheet):
-        width = 2 * np.pi * units.LIGHT / optics.carrier**2 if is_per_wavelength else 1
+        power = power * (optics.carrier / sheet.frequencies(optics.carrier)) ** 2
+    if step:
+        factor, exponent = units.SI_LAWS[step]
+        width = 1 / factor if exponent > 0 else factor / optics.carrier**2  # of 1 rad/s
         power = power * unit.size * width / optics.seconds**2
     if not 0 < power.max() < np.inf:
         raise InputError(f"column {sheet.columns[role].heading!r} is beyond the range of numbers")
@@ -213,7 +208,7 @@ def _spectrum(sheet: Sheet, optics: Optics, offset: np.ndarray) -> tuple[Samples
         f"as a density in {'wavelength' if is_per_wavelength else 'frequency'}, it has its centre "
         f"at {number(centre, 5)} nm and a FWHM of {number(width)} nm"
     )
-    if _has_absolute_scale(sheet):
+    if _energy_step(sheet):
         words += f", and an energy of {number(weights.sum())} W {optics.time}"
     words += "" if PHASE in sheet.columns else "; its phase is taken as flat"
     return with_phase(table, from_arrays(phase, -offset)), words
@@ -232,6 +227,6 @@ def over_k(sheet: Sheet, optics: Optics, has_norm: bool) -> Samples:
     with blaming(sheet.source):
         table, words = _converted(sheet, optics)
     warn(table := replace(table, source=sheet.source), f"{sheet}: {words}")
-    if sheet.is_spectrum and not (has_norm or _has_absolute_scale(sheet)):
+    if sheet.is_spectrum and not (has_norm or _energy_step(sheet)):
         warn(table, "its height does not tell the pulse's energy; give that as `norm`")
     return table

@@ -203,6 +203,11 @@ def test_one_pulse_in_time_and_as_a_spectrum(tmp_path, header):
     [
         ("wavelength (nm),spectrum (pJ/nm),phase", (SPAN, PER_NM, PHASE)),
         ("frequency (THz),spectrum (fJ/THz),phase", (THZ, 2000 * np.pi * PER_RAD, PHASE)),
+        (
+            "wavenumber (1/cm),spectrum (pJ/cm^-1),phase",
+            (1e7 / SPAN, PER_NM * SPAN**2 / 1e7, PHASE),
+        ),
+        ("wavelength (nm),spectrum (pJ/eV),phase", (SPAN, PER_NM * SPAN**2 / 1239.841984, PHASE)),
     ],
 )
 def test_a_density_of_energy_needs_no_norm(tmp_path, header, columns):
@@ -312,7 +317,7 @@ def test_a_header_below_settings_needs_no_columns(tmp_path):
         ),
         ("nm,n,CL (dB/m)", (NM, INDEX, 0 * NM), "nm, n, loss (dB/m)"),
         ("nm,neff TE,neff TM", (NM, INDEX, INDEX), "nm, effective index, ignore"),
-        ("nm,n,Im(n)", (NM, INDEX, 1e-9 + 0 * NM), "nm, n, ignore"),
+        ("nm,n,Im(beta)", (NM, INDEX, 1e-9 + 0 * NM), "nm, n, ignore"),
         ("nm,D (ps/nm/km),THz", (NM, D, C / NM), "nm, D (ps/nm/km), ignore"),
     ],
 )
@@ -342,6 +347,9 @@ def test_a_doubt_is_refused_with_the_columns_that_settle_it(
         ("nm,-D (ps/nm/km)", (NM, -D), "several ways"),
         ("nm,n,mode 1", (NM, silica(NM), INDEX), "several ways.*leaves out 'mode 1'"),
         ("nm,D (ps/nm/km),alpha (1/km)", (NM, D, NM), r"leaves out 'alpha \(1/km\)'"),
+        ("nm,n,k,loss (dB/m)", (NM, INDEX, 0 * NM, 0 * NM), "only one of 'k' and"),
+        ("nm,n,extinction (1/cm)", (NM, INDEX, 0 * NM), "several ways"),
+        ("nm,n,Im(n)", (NM, INDEX, 1e-12 * (NM - 1500)), "changes sign"),
         ("nm,GDD (fs^2)", (NM, BETA2), "`columns` may give"),
         ("nm,neff_g", (NM, INDEX), "`columns` may give"),
         ("Raman shift (1/cm),ps2/km", (OMEGA0 - OMEGA, BETA2), "`columns` may give"),
@@ -360,6 +368,8 @@ def test_a_data_sheet_that_cannot_be_used(tmp_path, header, columns, message):
         ("wavelength (nm),power", (SPAN, LEVEL), r"\[wavelength \(nm\), power \(dBm\)\]"),
         ("wavelength (nm),amplitude", (SPAN, PER_NM), r"\[wavelength \(nm\), intensity\]"),
         ("nm,log power", (SPAN, LEVEL + 200), "not clear"),
+        ("nm,log10 intensity", (SPAN, LEVEL / 10), "`columns` may give"),
+        ("nm,ln power (W)", (SPAN, LEVEL + 200), "`columns` may give"),
         ("nm,power (log10)", (SPAN, LEVEL + 200), "not clear"),
         ("nm,field intensity", (SPAN, PER_NM), "not clear"),
         ("nm,real,imag", (SPAN, PER_NM, PER_NM), "several ways. Beside `file`, `columns` may"),
@@ -529,6 +539,15 @@ def test_a_complex_index_has_a_loss_whichever_its_sign(tmp_path):
         sheet = {"file": write(tmp_path / "n.csv", f"{header}\n{rows}")}
         run = nisweep.solve(**SOLITON, dispersion_relation=sheet)
         assert distance(run.u, lossy.u) < 1e-7
+
+
+def test_an_index_may_have_its_imaginary_part_in_a_column_of_its_own(tmp_path):
+    lossy = nisweep.solve(**SOLITON, **TAYLOR, dispersion_relation="-100*i")
+    names = "n,Im(n)", "n,k", "Re(neff),imag(neff)", "n_real,n_imag", "n,extinction coefficient"
+    for header, main in (*((name, INDEX) for name in names), ("D (ps/nm/km),kappa", D)):
+        sheet = table(tmp_path, f"wavelength (nm),{header}", NM, main, 100 * C / OMEGA * 1e-12)
+        run, words = said(**SOLITON, dispersion_relation=sheet)
+        assert distance(run.u, lossy.u) < 1e-7 and "as a loss" in words, header
 
 
 @pytest.mark.parametrize("cell", ["0.2 dB", "(0.2)", "0.2-", "<0.2"])
