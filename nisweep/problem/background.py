@@ -244,9 +244,10 @@ def built(r: Any, ideal: bool) -> Background:
     is_driven = r.stages or state.system.has_source or state.has_noise  # each may add a field
     if np.abs(state.profile).max() < 1e-100 and not is_driven:
         raise InputError("initial: the field is zero, or below 1e-100, at every grid point")
-    for part in state.parts:
+    for name, part in zip(state.system.names or [""], state.parts, strict=True):
         if isinstance(table := part.equation.space.given.dispersion_relation, Samples):
-            warn_if_table_is_narrow(table, grid, part.field, r.optics)
+            with blaming(name and f"components: {name}"):
+                warn_if_table_is_narrow(table, grid, part.field, r.optics)
     return state
 
 

@@ -452,7 +452,7 @@ def test_a_field_that_leaves_the_table_only_for_a_while_is_reported(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "more", [{}, {"error_bars": True, "observe": {"most": "time_max(max(I))"}}]
+    "more", [{}, {"error_bars": True, "observe": {"most": "time_max(largest(I))"}}]
 )
 def test_a_table_answers_only_for_the_spectrum_of_its_own_component(tmp_path, more):
     near = {"initial": "exp(-x^2/8)", "dispersion_relation": table(tmp_path, "k,D", K, K**2 / 2)}
@@ -462,6 +462,8 @@ def test_a_table_answers_only_for_the_spectrum_of_its_own_component(tmp_path, mo
         assert "table.csv" not in said(**keys, components=components)[1]
     kicked = {"a": far, "b": near | {"potential": "8*x"}}
     assert "goes beyond table.csv" in said(**keys, components=kicked)[1]
+    with pytest.raises(InputError, match=r"components: b: .*does not meet"):
+        nisweep.solve(**keys, components={"a": near, "b": near | far})
 
 
 @pytest.mark.parametrize(("line", "noise"), [(0, 2e-3), (3e-3, 1e-9)])
