@@ -22,6 +22,7 @@ from nisweep.problem.posed import T_FINAL
 
 _CLEAR = 1e-6  # of the norm: with more at its ends, a box is always compared with a wider one
 _MOST_SAMPLES, _FINEST = 2**18, 50  # for a sum over a jump: in all, and times those of a run
+_OF_RATE = 1e-10  # the round-off of an omega
 _EMPTY = 1e-28  # of the norm: round-off
 # How much something changes each of some formulas, for one field at a time t.
 Effect = Callable[[Observables, np.ndarray, float], Sizes]
@@ -81,7 +82,10 @@ class Sensitivity:
 
     def round_off(self, run: Solved) -> Sizes:
         """Return how much the rounding errors of a run may change each quantity."""
-        return self._throughout(run, round_off)
+        # An omega is a sum of the equation's rates, which may cancel.
+        rate = self.runner.grids.own.natural_rate
+        omegas = dict.fromkeys(self.runner.frequencies(run.settings), _OF_RATE * rate)
+        return {**omegas, **self._throughout(run, round_off)}
 
     def _gap(self, run: Solved, variable: str, is_bound: bool, t: float = math.inf) -> Gap:
         """Return what a run may lack by the time t. Nothing counts after the last that matters."""

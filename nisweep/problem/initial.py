@@ -21,11 +21,8 @@ from nisweep.problem.system import System
 from nisweep.problem.values import NAMED_STATES
 
 
-def prepared_states(system: System) -> dict[int, tuple[np.ndarray, float]]:
-    """Return the stationary state of just before t = 0 and its omega, by the component's index.
-
-    Only those components are in it that start from one.
-    """
+def prepared(system: System) -> tuple[System, list[int]]:
+    """Return the system of just before t = 0, and the components that start from its state."""
     earlier = [(r := e.space.given)._replace(**dict(r.prepare)) for e in system.equations]
     members = [n for n, r in enumerate(earlier) if starts_from_stationary(r)]
     is_prepared, switches = any(r.prepare for r in earlier), any(map(switches_in_time, earlier))
@@ -33,7 +30,13 @@ def prepared_states(system: System) -> dict[int, tuple[np.ndarray, float]]:
         space = replace(system.space, given=earlier[0], is_earlier=switches)
         with blaming("prepare" if is_prepared else None):
             system = System.of(space, dict(zip(system.names, earlier, strict=False)))
-    return stationary_states(system, members) if members else {}
+    return system, members
+
+
+def prepared_states(system: System) -> dict[int, tuple[np.ndarray, float]]:
+    """Return the stationary state and its omega for each of those components, by its index."""
+    earlier, members = prepared(system)
+    return stationary_states(earlier, members) if members else {}
 
 
 def initial_profile(

@@ -12,8 +12,10 @@ from nisweep.convergence.regrid import has_free_box, with_own_lengths
 from nisweep.errors import InputError
 from nisweep.inputs.formula import POSITION
 from nisweep.inputs.samples import Samples, from_arrays
-from nisweep.problem.background import background
+from nisweep.problem.background import background, recipe, system_of
 from nisweep.problem.grid import AXES
+from nisweep.problem.ground_state import require_ground_state
+from nisweep.problem.initial import prepared
 from nisweep.problem.nested import with_values
 from nisweep.problem.posed import Problem
 from nisweep.problem.values import OVER_K
@@ -79,6 +81,16 @@ def _extents(p: SolveParameters) -> np.ndarray:
     return np.array([np.abs(2 * at / N - 1).max() for at, N in zip(inside, p.shape, strict=True)])
 
 
+def _require_suitable_terms(p: SolveParameters) -> None:
+    """Raise InputError if the terms allow no ground state, which an extreme box could hide."""
+    try:
+        system, members = prepared(system_of(recipe(p)))
+    except InputError:  # a formula may overflow in this box alone
+        return
+    if members:
+        require_ground_state(system, members)
+
+
 def _suitable_lengths(p: SolveParameters) -> dict[str, float]:
     """Return the lengths that were left out, doubled or halved until they suit the field."""
 
@@ -86,7 +98,8 @@ def _suitable_lengths(p: SolveParameters) -> dict[str, float]:
         table = _ending_with_the_data(key, value)
         return replace(table, source="") if isinstance(table, Samples) else table
 
-    p = _with_tables(p, unnamed)
+    first = p = _with_tables(p, unnamed)
+    _require_suitable_terms(p)
     factor = 2.0 if _extents(p).max() > _CRAMPED else 0.5
     for _ in range(_OCTAVES):
         extents = _extents(p)
@@ -94,6 +107,7 @@ def _suitable_lengths(p: SolveParameters) -> dict[str, float]:
             break
         p = p.model_copy(update={"L": p.L * factor})
     else:
+        background(first)  # which raises any cause that lies in no box
         raise InputError("L: required, since no box suits the initial field")
     # An axis along which the field is far narrower gets a shorter length of its own.
     widths = np.maximum(extents, 2 / np.array(p.shape))

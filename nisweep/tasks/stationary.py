@@ -32,9 +32,9 @@ _AT_REST = 1e-10  # of the state's rate: a drift that changes it more slowly is 
 class Found(NamedTuple):
     """The outputs of a search on one grid, and what a user must know about them.
 
-    A state comes with its formulas, its `edges` and its `spectrum`. Without one, the search may be
-    `in_doubt`: it may have failed where a state exists. The `edges` are then those of a branch's
-    last state.
+    A state comes with its formulas, its `edges`, its `spectrum`, and the `rate` of the terms that
+    make up its omegas. Without one, the search may be `in_doubt`: it may have failed where a state
+    exists. The `edges` are then those of a branch's last state.
     """
 
     outputs: Result
@@ -42,6 +42,7 @@ class Found(NamedTuple):
     measure: Observables | None = None
     edges: Edges | None = None
     spectrum: Spectrum | None = None
+    rate: float = 0.0
     in_doubt: bool = False
 
 
@@ -141,7 +142,8 @@ def search(p: StationaryParameters, start: Problem, ideal: bool = False) -> Foun
         modes = spectrum(equations, at, p.n_modes)
         outputs |= {"eigenvalue": modes.eigenvalues, "growth_rate": modes.growth_rate}
         notes += modes.notes
-    numbers = system.space.constants, system.space.coefficients
+    numbers = system.space.constants, system.space.coefficients | in_formulas(outputs)
     measure = Observables(p.observe, grid, u, *numbers, partial(energy, system), system.names)
     outputs |= {name: values[0] for name, values in measure(u[None], np.zeros(1)).items()}
-    return Found(outputs | {"u": u}, notes, measure, _edges(grid, u), modes)
+    rate = equations.linearised(at).rate if len(equations.sizes) else 0.0  # else omega is 0
+    return Found(outputs | {"u": u}, notes, measure, _edges(grid, u), modes, rate)

@@ -120,7 +120,7 @@ class _Searches:
             # A missed mode would have another frequency too.
             sizes["growth_rate"] += max(modes.beyond.rate - modes.growth_rate, 0)
             sizes["eigenvalue"] += abs(modes.beyond.rate) + np.nan_to_num(abs(modes.eigenvalues))
-        return Doubt(sizes | {"found": 0.0}, gap.reason)
+        return Doubt(_passed_on(run, sizes | {"found": 0.0}), gap.reason)
 
     def _fills_open_box(self, edges: Edges | None) -> bool:
         """Return whether a state reaches an open end, which may then be what ends its branch."""
@@ -149,6 +149,8 @@ class _Searches:
     def round_off(self, run: Found) -> Sizes:
         """Return the error that rounding leaves in each number. An exact zero has none."""
         found = {name: _ROUND_OFF * np.abs(run.outputs[name]) for name in self.p.quantities}
+        for name in (name for name in self.p.results if name.startswith("omega")):
+            found[name] = np.maximum(found[name], _ROUND_OFF * run.rate)  # its terms may cancel
         if run.measure and self.p.observe:
             noise = round_off(run.measure, run.outputs["u"], 0.0)
             found |= {name: found[name] + 0.1 * size for name, size in noise.items()}

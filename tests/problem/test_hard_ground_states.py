@@ -88,3 +88,20 @@ def test_there_is_no_warning_where_the_term_does_shape_the_state():
         run = nisweep.solve(**BRIEF | TRAP, drive="0.5*i*u")
         nisweep.stationary(**TRAP, steepening=0.01, n_modes=0)
     assert run.omega == approx(0.5 - 3.107243, abs=1e-6)
+
+
+TRAPPED = {"beta": -0.5, "gamma": 0, "initial": "stationary", "norm": 1, "tolerance": 1e-3}
+
+
+@pytest.mark.parametrize("odd", [{"dispersion_relation": "-k"}, {"beta3": 0.1}])
+@pytest.mark.parametrize("fields", [True, False])
+def test_an_odd_dispersion_is_not_blamed_on_the_box(odd, fields):
+    with pytest.raises(nisweep.InputError, match="real and even"):
+        nisweep.solve(**TRAPPED | odd, potential="-x^2/2", t_end=0.1, fields=fields)
+
+
+@pytest.mark.parametrize("task", [nisweep.solve, nisweep.stationary])
+def test_an_omega_of_zero_meets_a_relative_tolerance(task):
+    found = task(**TRAPPED, potential="0.5 - x^2/2", t_end=0.1, observe={"w": "mean(x^2)"})
+    assert found.converged and abs(found.omega) <= found.omega_error < 1e-8
+    assert found.w == approx(0.5, rel=1e-3)
