@@ -124,6 +124,11 @@ class SolveParameters(Parameters):
         return [*(dict(self.observe) or ["u"]), *["t_final"] * bool(self.stop_when)]
 
     @property
+    def trial_results(self) -> dict[str, Any]:
+        """Stand-ins for any results of the task that `observe` may use, to check its formulas."""
+        return {}
+
+    @property
     def has_error_bars(self) -> bool:
         """Whether errors are estimated, which a tolerance implies."""
         return self.error_bars or self.tolerance is not None

@@ -252,7 +252,7 @@ def refuse_over_time(p: SolveParameters, command: str) -> None:
 
 def _trial_observables(p: SolveParameters) -> Observables:
     """Return the point's quantities without a field, to check their formulas."""
-    numbers = dict(p.constants), Space(recipe(p), p.grid).coefficients
+    numbers = dict(p.constants), Space(recipe(p), p.grid).coefficients | p.trial_results
     return Observables(
         p.observe, p.grid, np.empty(0), *numbers, lambda *_: 0.0, [*dict(p.components)]
     )

@@ -21,7 +21,7 @@ from nisweep.problem.newton import NoState, state_near
 from nisweep.problem.posed import Problem
 from nisweep.problem.space import starts_from_stationary
 from nisweep.problem.stationary_equations import Iterate, StationaryEquations
-from nisweep.tasks.stationary_parameters import StationaryParameters
+from nisweep.tasks.stationary_parameters import StationaryParameters, in_formulas
 from nisweep.tasks.variables import Result
 from nisweep.theory.linear_stability import Spectrum, spectrum
 from nisweep.wording import listed
@@ -135,8 +135,7 @@ def search(p: StationaryParameters, start: Problem, ideal: bool = False) -> Foun
         edges = None if error.last is None else _edges(start.grid, error.last.reshape(shape))
         return Found(outputs, [str(error)], edges=edges, in_doubt=error.in_doubt)
     system, grid, u = equations.system, equations.grid, at.U.reshape(shape)
-    names = list(p.model_copy(update={"observe": ()}).results)
-    outputs = dict(zip(names, [1.0, *map(float, _numbers(equations, at))], strict=False))
+    outputs = dict(zip(p.own_results, [1.0, *map(float, _numbers(equations, at))], strict=False))
     notes, modes = list(_unmet_keys(equations, at)), None
     if p.n_modes:
         modes = spectrum(equations, at, p.n_modes)

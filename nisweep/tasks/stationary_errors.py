@@ -5,6 +5,7 @@ also show whether the state that was found, or its absence, is only the grid's d
 """
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import replace
 from functools import cache, cached_property, partial
 from typing import Any
@@ -21,6 +22,7 @@ from nisweep.convergence.regrid import with_own_lengths
 from nisweep.convergence.runner import Runner
 from nisweep.convergence.settings import Settings
 from nisweep.errors import InputError
+from nisweep.inputs import formula
 from nisweep.inputs.formula import POSITION, WAVENUMBER
 from nisweep.inputs.tolerance import by_name
 from nisweep.measure.distance import sampled_on
@@ -31,7 +33,7 @@ from nisweep.problem.posed import Problem
 from nisweep.tasks.posing import with_box
 from nisweep.tasks.precheck import with_bump
 from nisweep.tasks.stationary import Found, at_start, check_stationary, search
-from nisweep.tasks.stationary_parameters import StationaryParameters
+from nisweep.tasks.stationary_parameters import StationaryParameters, in_formulas
 from nisweep.tasks.variables import Result
 from nisweep.wording import percent
 
@@ -46,6 +48,31 @@ _SLOW_MODES = (
     "the eigenvalues of waves that fill an open box converge slowly, so name only the other "
     "numbers in `tolerance`, or lower `n_modes`"
 )
+
+
+def _passed_on(run: Found, errors: Sizes) -> Sizes:
+    """Return some errors of a state's results, with what they do to the quantities that use them.
+
+    Each result is moved by its error in turn. An error without a bound is tried as NaN.
+    """
+    if not run.measure:
+        return errors
+    measure, found = copy(run.measure), dict(errors)
+    used = set[str]().union(*(formula.names(text) for _, text in measure.formulas))
+    for result, error in in_formulas(errors).items():
+        value = run.measure.coefficients.get(result)
+        if value is None or result not in used or not error:
+            continue
+        steps = np.array([1, -1, 1j, -1j] if np.iscomplexobj(value) else [1, -1])
+        moved = []
+        for step in steps * (error if error < np.inf else np.nan):
+            measure.numbers = run.measure.numbers | {result: value + step} | measure.constants
+            moved.append(measure(run.outputs["u"][None], np.zeros(1)))
+        for name, _ in measure.formulas:
+            change = np.max([abs(one[name][0] - run.outputs[name]) for one in moved])
+            if not np.isnan(run.outputs[name]):
+                found[name] = found.get(name, 0.0) + (np.inf if np.isnan(change) else change)
+    return found
 
 
 class _StateInspector(Inspector):
@@ -100,10 +127,11 @@ class _Searches:
         changes = {}
         for name in self.p.quantities:
             a, b = coarse.outputs[name], fine.outputs[name]
-            is_unsure = name in _OF_SPECTRUM and any(
-                r.spectrum and r.spectrum.doubt for r in (coarse, fine)
-            )
-            changes[name] = np.where((np.isnan(a) != np.isnan(b)) | is_unsure, np.inf, abs(b - a))
+            changes[name] = np.where(np.isnan(a) != np.isnan(b), np.inf, abs(b - a))
+        for run in (run for run in (coarse, fine) if run.spectrum and run.spectrum.doubt):
+            unknown = {name: np.full(np.shape(run.outputs[name]), np.inf) for name in _OF_SPECTRUM}
+            for name, size in _passed_on(run, unknown).items():
+                changes[name] = np.where(size, size, changes[name])
         return changes
 
     def doubt(self, variable: str, run: Found) -> Doubt:
@@ -158,7 +186,7 @@ class _Searches:
             for name in _OF_SPECTRUM:
                 found[name] += modes.noise * np.any(run.outputs[name] != 0)
             found["growth_rate"] += modes.unseen * (0 <= modes.growth_rate < modes.unseen)
-        return found | {"found": 0.0}
+        return _passed_on(run, found | {"found": 0.0})
 
     def allowed(self, tolerance: float | Sizes, run: Found, errors: Sizes, but: str = "") -> Sizes:
         """Return the error that each number may have. Whether a state exists must be certain."""

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
 from nisweep.errors import InputError, blaming
@@ -31,6 +32,14 @@ def without_keys_of_runs(given: Mapping[str, Any]) -> dict[str, Any]:
     for key in (key for key in _OF_RUNS if key in given and is_axis(given[key])):
         raise InputError(f"{key}: cannot be swept here, since no stationary state depends on it")
     return {key: value for key, value in given.items() if key not in _OF_RUNS}
+
+
+def in_formulas(results: Mapping[str, Any]) -> dict[str, Any]:
+    """Return results as the single numbers of `observe`: `eigenvalue_0` is the first of several."""
+    found = {name: value for name, value in results.items() if not np.ndim(value)}
+    for name in results.keys() - found.keys():
+        found |= {f"{name}_{n}": value for n, value in enumerate(results[name])}
+    return found
 
 
 def _as_tuples(line: Follow) -> tuple[Starts, Dependents] | tuple[()]:
@@ -73,8 +82,8 @@ class StationaryParameters(SolveParameters):
         return Follow(*self.follow)
 
     @property
-    def results(self) -> dict[str, str]:
-        """The meaning of each number that every point has, by name. A user's name comes first."""
+    def own_results(self) -> dict[str, str]:
+        """The meaning of each number that every point has, by name."""
         found = {"found": "1 if a state was found, else 0"}
         for key, meaning in {"omega": "frequency of", "norm": "integral of |u|² of"}.items():
             for name in dict(self.components) or [""]:
@@ -85,7 +94,20 @@ class StationaryParameters(SolveParameters):
         if self.n_modes:
             found["growth_rate"] = "largest real part of an eigenvalue"
             found["eigenvalue"] = "λ of the disturbances that go as exp(λt)"
-        return {name: meaning for name, meaning in found.items() if name not in dict(self.observe)}
+        return found
+
+    @property
+    def results(self) -> dict[str, str]:
+        """Those of them that are stored: a quantity of the user's takes the name of any other."""
+        return {
+            n: meaning for n, meaning in self.own_results.items() if n not in dict(self.observe)
+        }
+
+    @property
+    def trial_results(self) -> dict[str, Any]:
+        return in_formulas(
+            {n: np.full(self.n_modes, 1j) if n == "eigenvalue" else 1.0 for n in self.own_results}
+        )
 
     @property
     def quantities(self) -> list[str]:

@@ -73,7 +73,7 @@ class StationaryTask(SolveTask):
         for name in dict(p.observe):
             others = tuple(one for one in p.observe if one[0] != name)
             taken = self.names_in_store(p.model_copy(update={"observe": others}))
-            if name in taken - p.model_copy(update={"observe": ()}).results.keys():
+            if name in taken - p.own_results.keys():
                 raise InputError(f"{name}: the store has another '{name}'; choose another name")
 
     def cost(self, point: Any) -> Cost:

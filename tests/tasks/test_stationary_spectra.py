@@ -216,9 +216,24 @@ def test_without_matrices_the_leading_eigenvalues_are_those_of_the_dense_solve(s
 def test_stability_that_is_not_known_has_no_error_bar(monkeypatch):
     monkeypatch.setattr(linear_stability, "DENSE_LIMIT", 0)
     keys = {"initial": "sech(x)", "steepening": 0.05, "N": 32, "L": 12, "domain": "physical"}
-    found = nisweep.stationary(**keys, error_bars=True)
+    observe = {"stable": "growth_rate <= 0", "mu": "-omega"}
+    found = nisweep.stationary(**keys, error_bars=True, observe=observe)
     assert "stability is not known" in found.cause.item()
     assert np.isnan(found.growth_rate) and not np.isfinite(found.growth_rate_error)
+    assert np.isnan(found.stable) and np.isfinite(found.mu_error)
+
+
+def test_quantities_use_the_results_and_inherit_their_errors():
+    # Kohn's mode has the trap's frequency, so that only the errors are left of `kohn`.
+    observe = {"breathing": "imag(eigenvalue_1)", "kohn": "imag(eigenvalue_0) - 1"}
+    observe |= {"twice": "2*kohn", "stable": "growth_rate <= 0", "excess": "norm - integral(I)"}
+    keys = TRAP | {"norm": None, "omega": -3.107243, "n_modes": 2, "observe": observe}
+    found = nisweep.stationary(**keys, tolerance=1e-6)
+    assert found.converged and found.stable == 1
+    assert found.breathing == approx(1.772469, abs=2e-6) and found.excess == approx(0, abs=1e-12)
+    assert abs(found.kohn) <= found.kohn_error < 1e-7
+    assert found.kohn_error >= 0.9 * found.eigenvalue_error[0]
+    assert found.twice_error == approx(2 * found.kohn_error.item(), rel=1e-3)
 
 
 @pytest.mark.parametrize("n_modes", [2, 20])

@@ -296,6 +296,7 @@ def test_without_error_bars_a_poor_grid_is_warned_of(L, hint):
         ({"observe": {"omega_error": "integral(I)"}, "error_bars": True}, "omega_error"),
         ({"observe": {"H": "energy"}, "alpha": 1}, "no Hamiltonian"),
         ({"observe": {"top": "time_max(integral(I))"}}, "time"),
+        ({"observe": {"f": "imag(eigenvalue_2)"}, "n_modes": 2}, "unknown name 'eigenvalue_2'"),
         ({"tolerance": {"omga": 1e-3}}, "did you mean 'omega'"),
     ],
 )
