@@ -70,6 +70,8 @@ def spectrum_blocks(selection: Selection) -> list[Block]:
         words = {mode: values[mode].astype(str)}  # which get a curve each
         errors = None if errors is None else errors.assign_coords(words)
         parts = real_parts(selection, "eigenvalue", values.assign_coords(words), errors)
+        # A part that is 0 throughout, as the real one of stable modes may be, would show only bars.
+        parts = [q for q in parts if q.values.fillna(0).any()] or parts
         return quantity_blocks(selection, [replace(q, stability=None) for q in parts])
     is_known = np.isfinite(values.values)
     radii = np.full(is_known.sum(), np.nan) if errors is None else errors.values[is_known]

@@ -33,7 +33,7 @@ from nisweep.plots.selection import MEETS, Request, Selection
 from nisweep.plots.snapshots import snapshot_blocks
 from nisweep.plots.stability import STEPS, accuracy_blocks, stability_blocks
 from nisweep.plots.style import NARROW, drawing
-from nisweep.plots.text import plain, with_error, wrapped
+from nisweep.plots.text import break_long_labels, plain, with_error, wrapped
 from nisweep.sweep.store import Store
 from nisweep.sweep.threshold import Threshold
 from nisweep.sweep.user_names import quantities_of
@@ -222,7 +222,7 @@ def _study_blocks(selection: Selection) -> list[Block]:
 
 
 def _stationary_blocks(selection: Selection) -> list[Block]:
-    """Return stationary states: one with its spectrum, a branch, or maps of a family."""
+    """Return stationary states: one or a branch with its spectrum, or maps of a family."""
     root = selection.root
     if not selection.axes:
         names = [name for name in quantities_of(root) if root[name].notnull()]
@@ -231,9 +231,9 @@ def _stationary_blocks(selection: Selection) -> list[Block]:
         return blocks
     is_any_found = bool((root["found"] > 0).any())
     blocks = _scalar_blocks(selection, states.informative(selection)) if is_any_found else []
-    return (
-        blocks if blocks and not selection.axes[1:] else [states.existence_map(selection), *blocks]
-    )
+    if blocks and not selection.axes[1:]:
+        return blocks + states.spectrum_blocks(selection)
+    return [states.existence_map(selection), *blocks]
 
 
 def _other_blocks(selection: Selection) -> list[Block]:
@@ -319,6 +319,7 @@ def plot_sweep(
             strips = figure.subfigures(len(blocks), squeeze=False, height_ratios=heights)
             for block, strip in zip(blocks, np.ravel(strips), strict=True):
                 block.draw(strip)
+        break_long_labels(figure)
         if any(axes.get_aspect() != "auto" for axes in figure.axes):  # these take longer to settle
             figure.draw_without_rendering()
     return figure

@@ -3,6 +3,7 @@
 A text that is called markup is ready for matplotlib, which takes a pair of $ for mathematics.
 """
 
+import re
 import textwrap
 from collections.abc import Mapping
 from contextlib import suppress
@@ -12,6 +13,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.cbook import is_math_text
 from matplotlib.mathtext import MathTextParser
+from matplotlib.textpath import text_to_path
 
 from nisweep.sweep.cases import CASE
 from nisweep.sweep.user_names import columns_of
@@ -20,6 +22,8 @@ from nisweep.wording import number
 _MOST_NAMED = 3  # of the columns of a case
 _CONTEXT = 6  # characters, that are kept of what long texts have in common
 _CHARACTERS_PER_INCH = 13
+_SHORT = 1.5  # inches: a label of this length fits any panel
+_WORD = re.compile(r"(?:\\.|\$(?:\\.|[^$])*\$|\S)+")  # mathematics is never broken
 
 
 def is_numeric(values: xr.DataArray) -> bool:
@@ -50,6 +54,38 @@ def wrapped(items: list[str], inches: float, separator: str = ",   ") -> list[st
         else:
             lines += [item] if is_math_text(item) else textwrap.wrap(item, width)
     return lines[1:]
+
+
+def _length(line: str, label: Any) -> float:
+    """Return the length in inches of a line of markup, in the font of a label."""
+    font = label.get_fontproperties()
+    return float(text_to_path.get_text_width_height_descent(line, font, is_math_text(line))[0] / 72)
+
+
+def _break(label: Any, inches: float) -> None:
+    """Break a label between its words, into lines of at most this length."""
+    lines: list[str] = []
+    for given in label.get_text().splitlines():
+        lines.append("")
+        for word in _WORD.findall(given):
+            if lines[-1] and _length(f"{lines[-1]} {word}", label) > inches:
+                lines.append("")
+            lines[-1] = f"{lines[-1]} {word}".lstrip()
+    label.set_text("\n".join(lines))
+
+
+def break_long_labels(figure: Any) -> None:
+    """Break each label that is longer than its axis, and so could be cut off or meet another."""
+    long = [
+        (axes, side, axis.label)
+        for axes in figure.axes
+        for side, axis in enumerate((axes.xaxis, axes.yaxis))
+        if any(_length(line, axis.label) > _SHORT for line in axis.label.get_text().splitlines())
+    ]
+    if long:
+        figure.draw_without_rendering()  # which gives the axes their sizes
+    for axes, side, label in long:
+        _break(label, max(axes.bbox.size[side] / figure.dpi, _SHORT))
 
 
 def value_text(value: Any) -> str:

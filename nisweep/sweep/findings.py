@@ -13,7 +13,7 @@ from nisweep.sweep.zarr2 import read_whole
 from nisweep.tasks.task import Axes
 from nisweep.wording import number
 
-_MOST_QUANTITIES = 20
+_MOST_QUANTITIES, _MOST_MODES = 20, 6
 _FLAGS = ("cause", "converged", "domain_used")  # unless a quantity of the user's has the name
 
 
@@ -37,6 +37,22 @@ def _extremes(sweep: Sweep, axes: Axes, values: np.ndarray) -> list[str]:
         first, *ties = np.flatnonzero(values == end).tolist()
         ends.append(f"{word} at {sweep.where(axes, first)}" + f" and {len(ties)} more" * bool(ties))
     return [f"    {'; '.join(ends)}"]
+
+
+def _with_bars(shown: str, bars: np.ndarray | None) -> str:
+    if bars is None or np.isnan(bars).all():
+        return shown
+    if (largest := np.nanmax(bars)) == np.inf:
+        return f"{shown}, with unbounded errors"
+    return f"{shown}, with error bars up to {number(largest, 2)}"
+
+
+def _eigenvalues(values: np.ndarray, bars: np.ndarray | None) -> Iterator[str]:
+    """Yield the range of each of the first modes. The arrays have a row for each point."""
+    for n, mode in enumerate(values.T[:_MOST_MODES]):
+        if (known := mode[~np.isnan(mode)]).size:
+            parts = f"real part {_range(known.real)}, frequency {_range(known.imag)}"
+            yield _with_bars(f"  eigenvalue_{n}: {parts}", None if bars is None else bars[:, n])
 
 
 def _statistics(sweep: Sweep, store: Store) -> Iterator[str]:
@@ -86,6 +102,10 @@ def findings(sweep: Sweep, store: Store) -> Iterator[str]:
             return None
         return read_whole(lambda file: (store.path / file).read_bytes(), name).ravel()
 
+    def by_point(name: str) -> np.ndarray | None:
+        values = read(f"series/{name}")
+        return None if values is None else values.reshape(is_ok.size, -1)[is_ok]
+
     names = json.loads(read_json(store.path / ".zattrs").get("quantities", "[]"))
     if not (is_ok := np.asarray(read("status")) == "ok").any():
         return
@@ -98,18 +118,13 @@ def findings(sweep: Sweep, store: Store) -> Iterator[str]:
         )
         if np.iscomplexobj(values):
             values, title = abs(values), f"|{name}|"
-        shown = f"{title}: {_range(values[is_ok])}"
-        if bars is not None and not np.isnan(bars[is_ok]).all():
-            largest = np.nanmax(bars[is_ok])
-            shown += (
-                f", with error bars up to {number(largest, 2)}"
-                if largest < np.inf
-                else ", with unbounded errors"
-            )
-        yield f"  {shown}"
+        shown = f"  {title}: {_range(values[is_ok])}"
+        yield _with_bars(shown, None if bars is None else bars[is_ok])
         yield from _extremes(sweep, axes, values)
     if names[_MOST_QUANTITIES:]:
         yield f"  and {len(names) - _MOST_QUANTITIES} more quantities"
+    if sweep.task.name == "stationary" and (modes := by_point("eigenvalue")) is not None:
+        yield from _eigenvalues(modes, by_point("eigenvalue_error"))
     if sweep.statistics:
         yield from _statistics(sweep, store)
     if sweep.search and sweep.search.attrs:

@@ -59,3 +59,21 @@ def test_one_point_has_its_state_beside_its_spectrum(store):
 
 def test_a_point_without_a_state_says_why(store):
     assert "not found: Newton" in words(nisweep.plot(store, at=["gamma=2", "omega=-0.5"]))
+
+
+def test_a_branch_comes_with_its_eigenvalues(store):
+    by_label = {axes.get_ylabel(): axes for axes in panels(nisweep.plot(store, at="gamma=2"))}
+    assert np.nanmax(by_label["Re eigenvalue"].dataLim.intervaly) == approx(2**0.5, abs=1e-6)
+    assert "Im eigenvalue" in by_label
+
+
+def test_a_long_label_is_broken_between_words_and_stays_in_the_figure(tmp_path, client):
+    label = r"the peak intensity of the plane wave on the ring, $\max_x \, |u|^2 + 0$, in watts"
+    keys = RING | {"omega": [0.2, 1], "labels": {"peak": label}, "error_bars": False}
+    nisweep.run(keys, tmp_path, client=client)
+    figure = nisweep.plot(tmp_path)
+    figure.draw_without_rendering()
+    text = panels(figure)[0].yaxis.label
+    assert text.get_text().replace("\n", " ") == label
+    assert all(line.count("$") in (0, 2) for line in text.get_text().splitlines())
+    assert all(figure.bbox.contains(*corner) for corner in text.get_window_extent().corners())

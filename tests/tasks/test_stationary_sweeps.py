@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import ROOT, tree
+from helpers import ROOT, cli, tree, write
 from pytest import approx
 from stationary_cases import POWER_LAW, TRAP, resonator
 
@@ -100,3 +100,11 @@ def test_a_sweep_is_refused_before_it_runs(keys, message, tmp_path):
 def test_advice_is_refused_since_there_is_no_step():
     with pytest.raises(nisweep.InputError, match="has no time step"):
         nisweep.advise(**TASK | TRAP, t_end=1)
+
+
+def test_the_summary_and_the_quantities_have_the_eigenvalues(tmp_path):
+    keys = TASK | TRAP | {"gamma": [0, -10], "n_modes": 2, "error_bars": True}
+    keys |= {"observe": {"ratio": "imag(eigenvalue_1)/imag(eigenvalue_0)"}}
+    printed = cli("run", write(tmp_path / "trap.yaml", keys), "-o", tmp_path / "trap.zarr").stdout
+    assert "ratio: 1.7725 to 2, with error bars" in printed
+    assert "eigenvalue_1: real part 0, frequency 1.7725 to 2, with error bars" in printed
