@@ -22,6 +22,7 @@ from nisweep.problem.system import System, nonlinear_slope
 from nisweep.problem.term import Term
 
 _LOCAL_STEP, _DISTANT_STEP = 1e-3, 1e-4  # of the differences, relative to the field
+_LINEAR = 1e-10  # relative: what is left of a linear term is the round-off of the differences
 _FAINT = 1e-8  # of the peak: the steps shrink with the field down to this
 _STACK_VALUES = 2**17  # in the stack of fields that is transformed at once
 
@@ -145,7 +146,20 @@ class Linearised:
         change = unpacked(self.grid, vectors)
         sizes = np.abs(change).max(tuple(range(1, change.ndim)), keepdims=True)
         step = _DISTANT_STEP * (np.abs(self.U).max() or 1) / np.where(sizes, sizes, 1)
+        if self._is_linear:
+            moved = on_fields(self.distant, nonlinear_slope, step * change) / step
+            return packed(self.grid, moved)
         return packed(self.grid, _derivative(self.distant, self.U, step, change))
+
+    @cached_property
+    def _is_linear(self) -> bool:
+        """Whether the distant terms are their own derivative, as `rotation` is."""
+        assert self.distant
+        noise = unpacked(self.grid, np.random.default_rng(0).uniform(-1, 1, (1, self.size)))
+        step: Any = _DISTANT_STEP * (np.abs(self.U).max() or 1)
+        slope = on_fields(self.distant, nonlinear_slope, step * noise) / step
+        rest = _derivative(self.distant, self.U, step, noise) - slope
+        return bool(np.abs(rest).max() < _LINEAR * np.abs(slope).max())
 
     def _in_stacks(self, act: Callable[[np.ndarray], np.ndarray], vectors: np.ndarray) -> Any:
         rows, count = vectors.reshape(-1, self.size), max(1, _STACK_VALUES // self.size)

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
-from scipy.sparse.linalg import LinearOperator, gmres
+from scipy.sparse.linalg import LinearOperator, gcrotmk
 
 from nisweep.problem.grid import Grid
 from nisweep.problem.linearised import Linearised, gradient, packed, times_i, unpacked
@@ -23,7 +23,7 @@ from nisweep.problem.system import System
 
 _FACTORED = 1100  # real unknowns: up to here a dense solve is faster than an iterative one
 DENSE_LIMIT = 4200  # and up to here it can stand in for one that fails
-_KRYLOV_VALUES, _KRYLOV_SIZES, _KRYLOV_STEPS = 2**25, (30, 250), 1000
+_KRYLOV_VALUES, _KRYLOV_SIZES, _KRYLOV_STEPS = 2**23, (8, 50), 3000
 _REGULARISATION = 1e-10  # of the rate: it keeps a symmetry that was not seen from being singular
 _MOVES, _TURNS = 1e-6, 1e-2  # of U: the least that a translation or a rotation must add
 
@@ -167,7 +167,10 @@ class StationaryEquations:
 
 
 class Jacobian:
-    """Solves for Newton's step near an iterate: by LU factors on a small grid, and else by GMRES.
+    """Solves for Newton's step near an iterate: by LU factors on a small grid, and else by GCROT.
+
+    That is a GMRES which keeps the directions of its earlier cycles. Without them it stalls on a
+    state with many soft modes, such as a lattice of vortices.
 
     With a `relaxation` the step is an implicit one through a time of 1/relaxation, in units of the
     state's rate. That time is imaginary for a conservative system, so that the step lowers the
@@ -198,10 +201,12 @@ class Jacobian:
             return np.concatenate([self.A.preconditioned(moved), self.rows @ x[:size]])
 
         right = np.concatenate([self.A.preconditioned(residual), targets])
+        if not np.isfinite(right).all():
+            return None
         restart = int(np.clip(_KRYLOV_VALUES // total, *_KRYLOV_SIZES))
-        cycles = 1 if size <= DENSE_LIMIT else _KRYLOV_STEPS // restart
+        cycles = 3 if size <= DENSE_LIMIT else _KRYLOV_STEPS // restart
         operator = LinearOperator((total, total), product, dtype=float)
-        found, failure = gmres(operator, right, rtol=rtol, restart=restart, maxiter=cycles)
+        found, failure = gcrotmk(operator, right, rtol=rtol, m=restart, maxiter=cycles)
         return None if failure else found
 
     def solve(self, residual: np.ndarray, excess: np.ndarray, rtol: float = 1e-4) -> np.ndarray:

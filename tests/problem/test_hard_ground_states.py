@@ -105,3 +105,14 @@ def test_an_omega_of_zero_meets_a_relative_tolerance(task):
     found = task(**TRAPPED, potential="0.5 - x^2/2", t_end=0.1, observe={"w": "mean(x^2)"})
     assert found.converged and abs(found.omega) <= found.omega_error < 1e-8
     assert found.w == approx(0.5, rel=1e-3)
+
+
+@pytest.mark.slow
+def test_a_lattice_of_vortices_is_found_in_spite_of_its_soft_modes():
+    g, rotation = 250, 0.9
+    observe = {"kinetic": "integral(abs(d_x(u))^2 + abs(d_y(u))^2)/2", "trap": "integral(r^2*I)/2"}
+    observe |= {"interaction": f"{g}*integral(I^2)/2", "count": "vortices(r < 5)"}
+    keys = {"dimensions": 2, "gamma": -g, "potential": "-r^2/2", "rotation": rotation, "L": 20}
+    found = nisweep.stationary(**TRAP | keys, n_modes=0, observe=observe)
+    assert found.kinetic + found.interaction == approx(found.trap.item(), rel=1e-4)  # the virial
+    assert found["count"] == approx(rotation * 5**2, rel=0.2)  # Feynman's rule
