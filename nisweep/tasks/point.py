@@ -15,11 +15,11 @@ from nisweep.errors import InputError
 from nisweep.inputs import formula
 from nisweep.measure.observables import Observables
 from nisweep.over_time.formulas import of_one_field
-from nisweep.problem.background import Background
 from nisweep.problem.energy import key_without_energy
 from nisweep.problem.mesh import Mesh
 from nisweep.problem.posed import T_FINAL
 from nisweep.problem.resample import narrow_tables
+from nisweep.problem.system import System
 from nisweep.schemes.loop import MAIN, Fields, Observer, integrate
 from nisweep.tasks.common import checked, require_finite, require_finite_start
 from nisweep.tasks.solve_parameters import SolveParameters
@@ -31,15 +31,15 @@ _SHORTEST_STRIDE = 16  # steps; each interruption repeats some work of a step
 _CALL_COST = 60_000  # Python's time for a look
 
 
-def require_energy(p: SolveParameters, state: Background) -> None:
+def require_energy(p: SolveParameters, *systems: System) -> None:
     """Raise InputError if a quantity uses the Hamiltonian of an equation that has none."""
     formulas = [
         *((f"observe: {name}", text) for name, text in p.observe),
         ("stop_when", p.stop_when),
     ]
     for name, text in formulas if "energy" not in dict(p.constants) else ():
-        for stage in state.acting if "energy" in formula.names(text) else ():
-            if key := key_without_energy(stage.system):
+        for system in systems if "energy" in formula.names(text) else ():
+            if key := key_without_energy(system):
                 raise InputError(
                     f"{name}: with this `{key}` the equation has no Hamiltonian, and so "
                     "no `energy`; that of an optical pulse is integral(I)"
@@ -122,7 +122,7 @@ class Point:
         """
         p, s = self.p, self.sampled(s)
         scheme, u0 = checked(self.runs.scheme(s)), self.runs.first_field(s)
-        require_energy(p, scheme.background)
+        require_energy(p, *(stage.system for stage in scheme.background.acting))
         require_finite_start(scheme.background, u0)
         grid, mesh, is_main = scheme.background.grid, self.runs.mesh(s), name == MAIN
         samples = min(p.samples, mesh.steps + 1) if p.observe and is_main else 0

@@ -124,7 +124,7 @@ def check_point(point: Parameters) -> None:
     if "dt" in point.chosen:
         point = point.model_copy(update={"dt": 1e-9 * point.time_step})
     scheme_of(point)
-    require_energy(point, background(point))
+    require_energy(point, *(stage.system for stage in background(point).acting))
 
 
 class SolveTask(EquationTask):

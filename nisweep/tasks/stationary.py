@@ -9,18 +9,18 @@ import numpy as np
 
 from nisweep.convergence.edges import Edges
 from nisweep.errors import InputError, blaming
-from nisweep.inputs import formula
 from nisweep.measure.observables import Observables
 from nisweep.problem.background import recipe, system_of
 from nisweep.problem.continuation import Branch
-from nisweep.problem.energy import energy, key_without_energy
+from nisweep.problem.energy import energy
 from nisweep.problem.grid import Grid
 from nisweep.problem.ground_state import require_ground_state
+from nisweep.problem.initial import prepared
 from nisweep.problem.linearised import gradient
 from nisweep.problem.newton import NoState, state_near
 from nisweep.problem.posed import Problem
-from nisweep.problem.space import starts_from_stationary
 from nisweep.problem.stationary_equations import Iterate, StationaryEquations
+from nisweep.tasks.point import require_energy
 from nisweep.tasks.stationary_parameters import StationaryParameters, in_formulas
 from nisweep.tasks.variables import Result
 from nisweep.theory.linear_stability import Spectrum, spectrum
@@ -60,11 +60,8 @@ def check_stationary(p: Any) -> None:
     for system in (system_of(recipe(p)), first) if p.follow else (first,):
         for term in (term for term in system.terms if term.uses_time):
             raise InputError(f"{term.key}: depends on t, so the equation has no stationary state")
-    uses_energy = any("energy" in formula.names(text) for _, text in p.observe)
-    is_own = "energy" in (*dict(p.observe), *dict(p.constants))
-    if uses_energy and not is_own and (key := key_without_energy(system_of(recipe(p)))):
-        raise InputError(f"observe: with this `{key}` the equation has no Hamiltonian, or `energy`")
-    members = [n for n, e in enumerate(first.equations) if starts_from_stationary(e.space.given)]
+    require_energy(p, system_of(recipe(p)))
+    first, members = prepared(first)
     if not members:
         start.background()
         return

@@ -123,6 +123,5 @@ class StationaryParameters(SolveParameters):
 
     @model_validator(mode="after")
     def _check_step(self) -> Self:
-        for name in dict(self.observe).keys() & {"found", "growth_rate", "eigenvalue"}:
-            raise InputError(f"observe: {name}: the store has another '{name}'; rename it")
+        """Replace the checks of a run's step and length, since there is no run."""
         return self

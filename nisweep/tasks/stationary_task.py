@@ -70,11 +70,13 @@ class StationaryTask(SolveTask):
         super().check([points[place] for place in places], lambda n: name_of(places[n]))
 
     def _check_names(self, p: Any) -> None:
-        for name in dict(p.observe):
-            others = tuple(one for one in p.observe if one[0] != name)
-            taken = self.names_in_store(p.model_copy(update={"observe": others}))
-            if name in taken - p.own_results.keys():
-                raise InputError(f"{name}: the store has another '{name}'; choose another name")
+        """Raise InputError unless each quantity's name is free, or may replace a result's."""
+        bare = p.model_copy(update={"observe": ()})
+        taken = self.names_in_store(bare) - p.own_results.keys()
+        taken |= {"found", "growth_rate", "eigenvalue"}
+        taken |= {f"{name}_error" for name, _ in p.observe if p.has_error_bars}
+        for name in taken.intersection(dict(p.observe)):
+            raise InputError(f"{name}: the store has another '{name}'; choose another name")
 
     def cost(self, point: Any) -> Cost:
         values = point.size * (len(point.components) or 1)
