@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -147,14 +148,22 @@ class Sensitivity:
         sizes = {n: max((one[n] for one in found if one), default=0.0) for n in self.names}
         return self.with_field(run, sizes)
 
+    def _interpolation_error(self, run: Solved, variable: str) -> Sizes:
+        """Return the error of peaks and widths between the samples that limit a variable's axis."""
+        return self._throughout(
+            run, partial(Observables.interpolation_errors, variable=DUAL[variable])
+        )
+
     def doubt(self, variable: str, run: Solved) -> Doubt:
         """Return the errors that a run may share with one that ends sooner in this variable."""
         if run.edges is None:  # it was given up, which its changes show
             return Doubt()
         gap = self._gap(run, variable, is_bound=False)
         sizes = self._of_gap(run, variable, gap, is_bound=False)
-        if variable != TIME and not gap.reason and self.formulas.observes_a_jump(variable):
-            sizes = added(sizes, self._quadrature_error(run, variable))
+        if variable != TIME and not gap.reason:
+            has_jump = self.formulas.observes_a_jump(variable)
+            of_samples = self._quadrature_error if has_jump else self._interpolation_error
+            sizes = added(sizes, of_samples(run, variable))
         if gap.reason:  # nothing is then known, not even that a condition never holds
             wholes = (np.nan_to_num(abs(run.outputs[n]), nan=self.runner.t_end) for n in self.names)
             sizes = added(sizes, dict(zip(self.names, wholes, strict=True)))
@@ -176,4 +185,6 @@ class Sensitivity:
         if not self.names:
             return effects
         padded = self._resampled(run, runner.axes(s)[-1].finer(s))
-        return None if padded is None else added(effects, padded)
+        if padded is None:
+            return None
+        return added(effects, padded, self._interpolation_error(run, POSITION))

@@ -19,6 +19,7 @@ from nisweep.problem.grid import AXES, Grid
 from nisweep.problem.operators import FieldScope
 
 _OWN_FIELD = ("u", "u0", "u_hat")
+_INTERPOLATING = frozenset({"largest", "argmax", "fwhm"})
 QUANTITY = frozenset({TIME})  # what an earlier quantity varies with
 Energy = Callable[[np.ndarray, float], float]
 
@@ -164,16 +165,21 @@ class _Samples(FieldScope):
             return grid.sorted_wavenumbers[0][0], 2 * np.pi / grid.L
         return grid.x[0], grid.dx
 
+    def _between_points(self, find: Callable[..., Any], reduction: str, f: Expression) -> Any:
+        """Return what a function of `subgrid` finds in each field."""
+        points = self._observables.points.get(_variable_of(f), subgrid.POINTS)
+        return self.as_numbers(find(*self._rows(reduction, f), points))
+
     def largest(self, f: Expression) -> np.ndarray:
-        return self.as_numbers(subgrid.peak_height(*self._rows("largest", f)))
+        return self._between_points(subgrid.peak_height, "largest", f)
 
     def argmax(self, f: Expression) -> np.ndarray:
-        rows, (first, spacing) = self._rows("argmax", f), self._axis("argmax", f)
-        return self.as_numbers(first + spacing * subgrid.peak_position(*rows))
+        first, spacing = self._axis("argmax", f)
+        return first + spacing * self._between_points(subgrid.peak_position, "argmax", f)
 
     def fwhm(self, f: Expression) -> np.ndarray:
-        rows, (_, spacing) = self._rows("fwhm", f), self._axis("fwhm", f)
-        return self.as_numbers(spacing * subgrid.full_width(*rows))
+        _, spacing = self._axis("fwhm", f)
+        return spacing * self._between_points(subgrid.full_width, "fwhm", f)
 
     def crossings(self, f: Expression) -> np.ndarray:
         if self.grid.shape[1:]:
@@ -217,6 +223,9 @@ class Observables:
         self.constants, self.coefficients = dict(constants), dict(coefficients)
         self.components, self.of_components = tuple(components), _of_components(components)
         self.multipliers: dict[Any, Any] = {}
+        self.points: dict[
+            str | None, int
+        ] = {}  # of the polynomials in a variable, if not the usual
         self.varies_with = field_names(len(grid.shape), components)
         self.variables = {n: v for n, v in self.varies_with.items() if n not in self.constants}
         self.numbers = formula.CONSTANTS | self.coefficients | self.constants
@@ -233,6 +242,22 @@ class Observables:
         other = copy(self)
         other.formulas = formulas
         return other
+
+    def interpolation_errors(self, u: np.ndarray, t: float, variable: str) -> dict[str, float]:
+        """Return how each quantity changes if peaks and widths in a variable use two more points.
+
+        That error depends on where a peak falls between the points, so two grids may share it.
+        """
+        used = (
+            f.operators if isinstance(f, Expression) else syntax.operators(f)
+            for _, f in self.formulas
+        )
+        if all(map(_INTERPOLATING.isdisjoint, used)):
+            return {}
+        wider = copy(self)
+        wider.points = {variable: subgrid.POINTS + 2}
+        a, b = (measure(u[None], np.array([t])) for measure in (self, wider))
+        return {name: abs(b[name][0] - a[name][0]) for name in a}
 
     def __call__(self, fields: np.ndarray, t: np.ndarray) -> dict[str, np.ndarray]:
         """Return each quantity's values, for a field at each of the times t."""

@@ -1,14 +1,15 @@
 """A sampled function's peak and width, between its grid points.
 
 Each function takes rows of samples, (rows, *shape), and gives positions in cells from the first
-point. A polynomial through the seven nearest points on each axis stands for the function.
+point. A polynomial through the nearest `points` on each axis stands for the function.
 """
+
+from functools import cache
 
 import numpy as np
 from numpy.polynomial import polynomial
 
-_OFFSETS = np.arange(-3, 4)
-_TO_COEFFICIENTS = np.linalg.inv(np.vander(_OFFSETS, increasing=True))
+POINTS = 7  # any other number must be odd too, and larger
 _SECOND_DIFFERENCE = np.array([0, 0, 1, -2, 1, 0, 0])
 _SIXTH_DIFFERENCE = np.array([1, -6, 15, -20, 15, -6, 1])
 # The sixth difference over the second is 10 at a jump, and at most 6 at a peak that is smooth.
@@ -17,15 +18,24 @@ _TRIALS, _ZOOMS = np.linspace(-1, 1, 17), 5  # each zoom narrows the search eigh
 _NEWTON_STEPS = 5
 
 
-def _weights(offsets: np.ndarray) -> np.ndarray:
-    """Return the weights of the seven points in the polynomial's value at each offset."""
-    return np.asarray(offsets[..., None] ** np.arange(len(_OFFSETS)) @ _TO_COEFFICIENTS)
+def _offsets(points: int) -> np.ndarray:
+    return np.arange(points) - points // 2
 
 
-def _patches(values: np.ndarray, centres: np.ndarray, mode: str) -> np.ndarray:
+@cache
+def _to_coefficients(points: int) -> np.ndarray:
+    return np.linalg.inv(np.vander(_offsets(points), increasing=True))
+
+
+def _weights(offsets: np.ndarray, points: int) -> np.ndarray:
+    """Return the weights of the points in the polynomial's value at each offset."""
+    return np.asarray(offsets[..., None] ** np.arange(points) @ _to_coefficients(points))
+
+
+def _patches(values: np.ndarray, centres: np.ndarray, mode: str, points: int) -> np.ndarray:
     """Return the points around each row's centre. `mode` is that of numpy's `take`."""
     for dim, length in enumerate(values.shape[1:], start=1):
-        near = np.arange(length).take(centres[:, dim - 1, None] + _OFFSETS, mode=mode)  # type: ignore[call-overload]
+        near = np.arange(length).take(centres[:, dim - 1, None] + _offsets(points), mode=mode)  # type: ignore[call-overload]
         others = [axis for axis in range(1, values.ndim) if axis != dim]
         values = np.take_along_axis(values, np.expand_dims(near, others), dim)
     return values
@@ -33,28 +43,30 @@ def _patches(values: np.ndarray, centres: np.ndarray, mode: str) -> np.ndarray:
 
 def _is_smooth(patches: np.ndarray, dim: int) -> np.ndarray:
     """Return whether each patch is free of jumps along an axis, through its centre."""
-    lines = np.moveaxis(patches, dim, -1).reshape(len(patches), -1, len(_OFFSETS))
-    line = lines[:, lines.shape[1] // 2]
+    lines = np.moveaxis(patches, dim, -1).reshape(len(patches), -1, patches.shape[dim])
+    line = lines[:, lines.shape[1] // 2, lines.shape[2] // 2 + _offsets(len(_SIXTH_DIFFERENCE))]
     return np.asarray(abs(line @ _SIXTH_DIFFERENCE) < _ROUGH * abs(line @ _SECOND_DIFFERENCE))
 
 
-def _around_peak(values: np.ndarray, is_periodic: bool) -> tuple[np.ndarray, np.ndarray]:
+def _around_peak(
+    values: np.ndarray, is_periodic: bool, points: int
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the index of each row's largest sample on each axis, and the points around it."""
     largest = values.reshape(len(values), -1).argmax(axis=1)
     centres = np.transpose(np.unravel_index(largest, values.shape[1:]))
-    return centres, _patches(values, centres, "wrap" if is_periodic else "clip")
+    return centres, _patches(values, centres, "wrap" if is_periodic else "clip", points)
 
 
-def peak_height(values: np.ndarray, is_periodic: bool) -> np.ndarray:
+def peak_height(values: np.ndarray, is_periodic: bool, points: int = POINTS) -> np.ndarray:
     """Return each row's maximum. Beside a jump, where a polynomial overshoots, it is a sample."""
-    (centres, patches), rows = _around_peak(values, is_periodic), np.arange(len(values))
+    (centres, patches), rows = _around_peak(values, is_periodic, points), np.arange(len(values))
     dims = range(values.ndim - 1)
     reach = np.transpose([_is_smooth(patches, 1 + dim) for dim in dims]).astype(float)
     offsets = np.zeros(centres.shape)
     for _ in range(_ZOOMS):
         trials, heights = offsets[..., None] + reach[..., None] * _TRIALS, patches
         for dim in dims:
-            heights = np.einsum("rp...,rtp->r...t", heights, _weights(trials[:, dim]))
+            heights = np.einsum("rp...,rtp->r...t", heights, _weights(trials[:, dim], points))
         best = np.unravel_index(heights.reshape(len(values), -1).argmax(axis=1), heights.shape[1:])
         offsets = np.transpose([trials[rows, dim, index] for dim, index in enumerate(best)])
         reach /= 8
@@ -70,30 +82,32 @@ def _root(coefficients: np.ndarray, start: np.ndarray, low: float, high: float) 
     return root
 
 
-def peak_position(values: np.ndarray, is_periodic: bool) -> np.ndarray:
+def peak_position(values: np.ndarray, is_periodic: bool, points: int = POINTS) -> np.ndarray:
     """Return where each row of one axis has its maximum."""
-    centres, patches = _around_peak(values, is_periodic)
-    slopes = polynomial.polyder(_TO_COEFFICIENTS @ patches.T)
+    centres, patches = _around_peak(values, is_periodic, points)
+    slopes = polynomial.polyder(_to_coefficients(points) @ patches.T)
     offsets = np.where(_is_smooth(patches, 1), _root(slopes, np.zeros(len(values)), -1, 1), 0)
-    return np.where(np.isnan(patches[:, 3]), np.nan, centres[:, 0] + offsets)
+    return np.where(np.isnan(patches[:, points // 2]), np.nan, centres[:, 0] + offsets)
 
 
-def _first_rise(values: np.ndarray, level: np.ndarray) -> np.ndarray:
+def _first_rise(values: np.ndarray, level: np.ndarray, points: int) -> np.ndarray:
     """Return where each row first rises to its level; NaN if it starts there, or never does."""
     after = (values >= level[:, None]).argmax(axis=1)
-    excess = _patches(values, after[:, None], "clip") - level[:, None]
-    linear = excess[:, 3] / (excess[:, 2] - excess[:, 3])
-    return np.where(after > 0, after + _root(_TO_COEFFICIENTS @ excess.T, linear, -1, 0), np.nan)
+    excess = _patches(values, after[:, None], "clip", points) - level[:, None]
+    below, above = excess[:, points // 2 - 1], excess[:, points // 2]
+    offsets = _root(_to_coefficients(points) @ excess.T, above / (below - above), -1, 0)
+    return np.where(after > 0, after + offsets, np.nan)
 
 
-def full_width(values: np.ndarray, is_periodic: bool) -> np.ndarray:
+def full_width(values: np.ndarray, is_periodic: bool, points: int = POINTS) -> np.ndarray:
     """Return the distance between the outermost points at half of each row's maximum, in cells.
 
     On a periodic axis, a pulse may lie across the ends. Without two such points it is NaN.
     """
-    level, length = peak_height(values, is_periodic) / 2, values.shape[1]
+    level, length = peak_height(values, is_periodic, points) / 2, values.shape[1]
     if is_periodic:
         lies_across = np.maximum(values[:, :3].max(axis=1), values[:, -3:].max(axis=1)) >= level
         start = np.where(lies_across, values.argmin(axis=1), 0)
         values = np.take_along_axis(values, (start[:, None] + np.arange(length)) % length, axis=1)
-    return np.asarray(length - 1 - _first_rise(values, level) - _first_rise(values[:, ::-1], level))
+    left, right = (_first_rise(rows, level, points) for rows in (values, values[:, ::-1]))
+    return np.asarray(length - 1 - left - right)

@@ -140,6 +140,13 @@ def test_an_error_bar_covers_what_two_runs_would_miss(name):
     assert 0.05 * abs(exact) < error < run.q_error < 20 * error
 
 
+@pytest.mark.parametrize("seed", [20005, 20304, 20401])
+def test_a_peak_that_two_grids_misread_alike_between_their_points_is_covered(seed):
+    problem, tolerance = drawn(seed)
+    run, _ = judged(problem, tolerance=tolerance)
+    assert abs(run.q1 - problem.answers["largest(I)"]) < run.q1_error
+
+
 def eckart(height, width, k):
     rise = np.sinh(np.pi * k * width) ** 2
     return rise / (rise + np.cos(np.pi / 2 * np.sqrt(1 - 8 * height * width**2)) ** 2)
