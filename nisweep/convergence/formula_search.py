@@ -23,7 +23,7 @@ from nisweep.wording import number
 
 _SAMPLES_ACROSS = 1.45  # a feature's width; the run that is 1.5 times coarser then has one
 _AVERAGED = 50  # times narrower is the feature that a mean over each cell still sees
-_REACH = 32  # grids: how far a jump is sought
+_REACHES = (1, 6, 32)  # grids: how far a jump is sought, each time with coarser samples
 DUAL = {POSITION: WAVENUMBER, WAVENUMBER: POSITION}
 
 
@@ -78,7 +78,7 @@ class FormulaSearch:
         counts too, since refining may bring it inside.
         """
         grid, dims = self.grids.own.grid, range(self.runner.p.dimensions)
-        reaches = (1, _REACH) if any(piece.may_jump for piece in self.pieces) else (1,)
+        reaches = _REACHES if any(piece.may_jump for piece in self.pieces) else (1,)
         lines = (
             one
             for dim, reach in product(dims, reaches)

@@ -1,7 +1,6 @@
 """The peaks, dips and jumps of a finely sampled function, which a coarser grid may miss."""
 
 from collections.abc import Callable
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -56,8 +55,9 @@ def jumps(x: np.ndarray, values: np.ndarray, size: float) -> np.ndarray:
     """Return where a function jumps, or has an edge that is only a few samples wide."""
     increments = np.abs(np.diff(values))
     steep = np.flatnonzero(increments > FAINTEST * size)
-    near = (increments.take(steep + side * n, mode="clip") for n in _BESIDE for side in (-1, 1))
-    return np.asarray(x[1 + steep[increments[steep] > _JUMP * reduce(np.maximum, near)]])
+    near = [increments.take(steep + side * n, mode="clip") for n in _BESIDE for side in (-1, 1)]
+    usual = np.sort(near, axis=0)[-2]  # the other edge of a barrier may be just that far away
+    return np.asarray(x[1 + steep[increments[steep] > _JUMP * usual]])
 
 
 def located_jumps(function: Callable[[np.ndarray], np.ndarray], x: np.ndarray) -> list[float]:

@@ -31,3 +31,10 @@ def test_a_jump_is_no_peak_and_a_fast_wave_has_no_jump():
     assert not peaks(X, step, 23).widths.size
     assert jumps(X, step, 23) == pytest.approx([1.234], abs=1e-3)
     assert not any(jumps(X, np.cos(k * X), 1).size for k in np.geomspace(1, 1200, 60))
+
+
+@pytest.mark.parametrize("samples", range(1, 16))
+def test_both_edges_of_a_thin_barrier_are_jumps(samples):
+    barrier = np.zeros(len(X))
+    barrier[1000 : 1000 + samples] = 1
+    assert list(jumps(X, barrier, 1)) == [X[1000], X[1000 + samples]]
