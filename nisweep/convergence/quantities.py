@@ -7,14 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from nisweep.convergence.estimate import Axis, Estimate, Sizes, largest
+from nisweep.convergence.estimate import Axis, Comparison, Estimate, Sizes, is_unbounded, largest
 from nisweep.convergence.refinement import Allowed, Refinement
 
 Tolerance = float | Mapping[str, float]
 Arguments = tuple[tuple[str, float], ...]
+Results = Mapping[str, Any]
+Function = Callable[[dict[str, Any]], Results]
 
 FUNCTION_BUDGET = 1000  # times the cost of the call that the user asked for
 BLOW_UP = 1e6
+_GOLDEN = (5**0.5 - 1) / 2
 _ROUND_OFF = 1e-10  # where nothing gives a quantity's scale, it is taken to be of order one
 
 
@@ -72,16 +75,52 @@ def _scaled(name: str, factor: float, arguments: Arguments) -> Arguments:
     return tuple(values.items())
 
 
+def _between(name: str, coarse: Arguments, fine: Arguments) -> Arguments | None:
+    """Return arguments with a count between two others, whose grid shares few points with theirs.
+
+    It keeps a factor of two, which many solvers assume.
+    """
+    low, high = dict(coarse)[name], dict(fine)[name]
+    if not (isinstance(high, int) and high > low):
+        return None
+    count = round(low + _GOLDEN * (high - low)) // 4 * 4 + 2
+    return tuple((dict(coarse) | {name: count}).items()) if low < count < high else None
+
+
+class _CallRefinement(Refinement[Arguments, Results]):
+    """Also compares a grid between two others, since a finer grid may keep the coarser's points.
+
+    A result that is read off the grid, such as its largest value, may then not change at all. The
+    further call changes no error bar of a result that converges steadily.
+    """
+
+    sampled: Callable[[Arguments], Results]  # the results that have not been interpolated
+
+    def _made(self, settings: Arguments, axis: Axis[Arguments]) -> Comparison:
+        found, finer = super()._made(settings, axis), axis.finer(settings)
+        if found.failure or not (between := _between(axis.name, settings, finer)):
+            return found
+        try:
+            other = self.differences(self.sampled(between), self.run(finer))
+        except self.tolerated:  # the function may need a power of two
+            return found
+        if is_unbounded(other):
+            return found
+        change = {name: np.maximum(c, other.get(name, 0)) for name, c in found.change.items()}
+        return found._replace(change=change)
+
+
 def call_refinement(
-    function: Callable[[dict[str, Any]], Mapping[str, Any]],
+    function: Function,
     start: Mapping[str, float],
     factors: Mapping[str, float],
-    differences: Callable[[Any, Any], Sizes] = absolute_differences,
-) -> Refinement[Arguments, Mapping[str, Any]]:
+    sampled: Callable[[Arguments], Results] | None = None,
+) -> Refinement[Arguments, Results]:
     """Return the refinement of a function's arguments, which begins at those of `start`.
 
     `factors` names the arguments that set the resolution, each with the factor that improves it.
-    A call is taken to cost in proportion to each resolution.
+    A call is taken to cost in proportion to each resolution. If the function interpolates some of
+    its results, `sampled` returns only the others.
     """
 
     def cost(arguments: Arguments) -> float:
@@ -94,22 +133,26 @@ def call_refinement(
         for name in names
     ]
     run = cache(lambda arguments: function(dict(arguments)))
-    return Refinement(run, differences, axes, cost, FUNCTION_BUDGET, (Exception,))
+    refinement = _CallRefinement(
+        run, absolute_differences, axes, cost, FUNCTION_BUDGET, (Exception,)
+    )
+    refinement.sampled = sampled or run
+    return refinement
 
 
 def refined_call(
-    function: Callable[[dict[str, Any]], Mapping[str, Any]],
+    function: Function,
     start: Mapping[str, float],
     factors: Mapping[str, float],
     tolerance: Tolerance | None = None,
-    differences: Callable[[Any, Any], Sizes] = absolute_differences,
-) -> Estimate[Arguments, Mapping[str, Any]]:
+    sampled: Callable[[Arguments], Results] | None = None,
+) -> Estimate[Arguments, Results]:
     """Return `function(start)` with error bars, or a finer call that meets the tolerance.
 
     If the first call raises, so does this; if a finer one does, the estimate's `cause` says so.
     """
     first = tuple((name, start[name]) for name in factors)
-    refinement = call_refinement(function, start, factors, differences)
+    refinement = call_refinement(function, start, factors, sampled)
     if tolerance is None:
         return refinement.estimate(first, within(_ROUND_OFF))
     return refinement.converge(first, within(tolerance))

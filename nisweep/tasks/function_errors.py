@@ -1,6 +1,7 @@
 """Error bars for a user's function, from calls at finer resolutions."""
 
 from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -105,12 +106,18 @@ def refined(
             calls[key] = first if settings == start else _on_grid_of(first, call(settings))
         return comparable(calls[key])
 
-    found = refined_call(quantities, start, factors, tolerance)
+    @cache
+    def sampled(arguments: Arguments) -> dict[str, np.ndarray]:
+        outputs = call(dict(arguments))
+        moved = _on_grid_of(first, outputs)
+        return comparable({name: one for name, one in outputs.items() if moved[name] is one})
+
+    found = refined_call(quantities, start, factors, tolerance, sampled)
     errors, finer = found.errors, {}
     if found.failures and not found.contributions:  # no finer call succeeded
         errors = {name: np.full(values.shape, np.inf) for name, values in found.result.items()}
     if has_seed:
-        runs = finer_runs(call_refinement(quantities, start, factors), found, calls)
+        runs = finer_runs(call_refinement(quantities, start, factors, sampled), found, calls)
         finer = finer_outputs(
             runs, lambda one: {n: v for n, v in comparable(one).items() if n in errors}
         )

@@ -39,6 +39,30 @@ def test_a_tolerance_is_met_and_arrays_stay_on_the_grid_that_was_asked_for(run, 
     assert (abs(arrays.u - np.exp(-1) * np.sin(arrays.x)) < arrays.u_error).all()
 
 
+@pytest.mark.filterwarnings("ignore:.*have a warning")
+@pytest.mark.parametrize("tolerance", [{}, {"tolerance": {"peak": 1e-4}}])
+def test_a_result_that_is_read_off_the_grid_is_covered(run, series, tolerance):
+    def pulse(centre, N):
+        x = np.linspace(-20, 20, N, endpoint=False)
+        I = np.exp(-((x - centre) ** 2))
+        return {"peak": I.max(), "place": x[I.argmax()], "I": xr.DataArray(I, {"x": x})}
+
+    centres = list(np.random.default_rng(1).uniform(-3, 3, 40))
+    found = run(pulse, centre=centres, N=128, refine={"N": 2}, **tolerance)
+    assert (1 - found.peak < found.peak_error).mean() >= 0.95
+    assert (abs(found.place - found.centre) < found.place_error).mean() >= 0.95
+    assert series().I_error.max() < 1e-12  # no interpolation enters the exact samples
+
+
+def test_a_function_may_insist_on_a_power_of_two(run):
+    def function(N):
+        assert N & (N - 1) == 0
+        return 1 + 1 / N**2
+
+    found = run(function, N=16, refine={"N": 2})
+    assert 1 / 256 < found.result_error < 3 / 256
+
+
 def test_a_named_tolerance_holds_only_its_own_quantity(run):
     def function(h):
         return {"value": 1 + h * h, "steps": 1 / h, "converged": 5}
