@@ -81,20 +81,33 @@ def _is_users_import(frame: FrameType | None) -> bool:
 def _when_read(action: Callable[[str], Any], scratch: Path) -> None:
     """Call `action` with each file that the user's code reads as code, or reads on import."""
 
-    def audit(event: str, details: tuple[Any, ...]) -> None:
-        if event not in ("open", "compile"):
-            return
+    def read(name: Any, caller: FrameType, is_compiled: bool = False) -> None:
         with suppress(OSError, TypeError, ValueError):  # it may name no file
-            file, caller = os.fsdecode(details[event == "compile"]), sys._getframe(1)
-            if event == "open" and details[2] & (os.O_WRONLY | os.O_CREAT):
-                return
-            is_code = event == "compile" or file.endswith(".py")
+            is_code = (file := os.fsdecode(name)).endswith(".py") or is_compiled
             if _is_users(caller) if is_code else _is_users_import(caller):
                 is_passing = any(map(Path(file).is_relative_to, (str(scratch), *_OF_SYSTEM)))
                 if Path(file).is_file() and is_own(file) and not is_passing:
                     action(file)
 
+    def audit(event: str, details: tuple[Any, ...]) -> None:
+        if event == "compile" or (event == "open" and not details[2] & (os.O_WRONLY | os.O_CREAT)):
+            with suppress(ValueError):  # no Python code has called
+                read(details[event == "compile"], sys._getframe(1), event == "compile")
+
+    def watch_hdf5(h5py: Any) -> None:
+        """Let HDF5 files count too. Their library opens them itself, which Python cannot audit."""
+        opened = h5py.File.__init__
+
+        @wraps(opened)
+        def open_noted(file: Any, name: Any, mode: str = "r", *more: Any, **options: Any) -> None:
+            if mode == "r":
+                read(name, sys._getframe(1))
+            opened(file, name, mode, *more, **options)
+
+        h5py.File.__init__ = open_noted
+
     sys.addaudithook(audit)
+    after_import("h5py", watch_hdf5)
 
 
 def note_imports(scratch: Path) -> None:

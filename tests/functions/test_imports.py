@@ -2,6 +2,7 @@
 
 import shutil
 
+import h5py
 import pytest
 from helpers import cli, write
 
@@ -131,6 +132,22 @@ def test_data_that_a_module_reads_on_import_is_followed(run, module, tmp_path, c
     write(file, "4")
     solver = module("solver", text)
     assert run(solver.solve, a=1.0).result == solver.solve(1.0) == 4
+
+
+def test_an_hdf5_file_that_a_module_reads_on_import_is_followed(run, module, tmp_path):
+    text = f"""
+        import h5py
+        with h5py.File({str(file := tmp_path / "gain.h5")!r}) as data:
+            GAIN = data["gain"][()]
+        def solve(a):
+            return a * GAIN
+    """
+    module("solver", text, load=False)
+    for value, count in [(2, 1), (2, 0), (5, 1)]:
+        if count:
+            with h5py.File(file, "w") as data:
+                data["gain"] = value
+        assert outcome(run("solver:solve", a=1.0)) == (value, count)
 
 
 def test_an_edit_or_a_large_integer_is_not_blamed_on_floats(client, tmp_path, caplog):
