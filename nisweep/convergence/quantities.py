@@ -7,7 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from nisweep.convergence.estimate import Axis, Comparison, Estimate, Sizes, is_unbounded, largest
+from nisweep.convergence.estimate import (
+    Axis,
+    Comparison,
+    Doubt,
+    Estimate,
+    Sizes,
+    added,
+    excess,
+    is_unbounded,
+    largest,
+)
 from nisweep.convergence.refinement import Allowed, Refinement
 
 Tolerance = float | Mapping[str, float]
@@ -17,7 +27,8 @@ Function = Callable[[dict[str, Any]], Results]
 
 FUNCTION_BUDGET = 1000  # times the cost of the call that the user asked for
 BLOW_UP = 1e6
-_GOLDEN = (5**0.5 - 1) / 2
+_BETWEEN = (0.62, 0.21, 0.41, 0.73)  # of the way from one count to the next
+_FEW_SAMPLES = 4  # times how far a result strays, since a few grids may lie close by chance
 _ROUND_OFF = 1e-10  # where nothing gives a quantity's scale, it is taken to be of order one
 
 
@@ -75,39 +86,52 @@ def _scaled(name: str, factor: float, arguments: Arguments) -> Arguments:
     return tuple(values.items())
 
 
-def _between(name: str, coarse: Arguments, fine: Arguments) -> Arguments | None:
-    """Return arguments with a count between two others, whose grid shares few points with theirs.
+def _counts_between(low: float, high: float) -> list[int]:
+    """Return counts between two others, whose grids share few points with theirs.
 
-    It keeps a factor of two, which many solvers assume.
+    Each keeps a factor of two, which many solvers assume.
     """
-    low, high = dict(coarse)[name], dict(fine)[name]
-    if not (isinstance(high, int) and high > low):
-        return None
-    count = round(low + _GOLDEN * (high - low)) // 4 * 4 + 2
-    return tuple((dict(coarse) | {name: count}).items()) if low < count < high else None
+    counts = (round(low + part * (high - low)) // 4 * 4 + 2 for part in _BETWEEN)
+    return [n for n in dict.fromkeys(counts) if isinstance(high, int) and low < n < high]
 
 
 class _CallRefinement(Refinement[Arguments, Results]):
-    """Also compares a grid between two others, since a finer grid may keep the coarser's points.
+    """Also tries a grid between two others, since a finer grid may keep the coarser's points.
 
-    A result that is read off the grid, such as its largest value, may then not change at all. The
-    further call changes no error bar of a result that converges steadily.
+    A result that is read off the grid, such as its largest value, may then not change at all. One
+    that converges steadily lies between its values on those two. Any other is in doubt by as much
+    as it strays, and more grids are tried.
     """
 
     sampled: Callable[[Arguments], Results]  # the results that have not been interpolated
 
+    def _strays(self, between: Arguments, coarse: Results, fine: Results) -> Sizes:
+        """Return how far each result at these arguments lies outside the range of two others."""
+        try:
+            found = self.sampled(between)
+        except self.tolerated:  # the function may need a power of two
+            return {}
+        detour = added(self.differences(found, coarse), self.differences(found, fine))
+        if is_unbounded(detour):
+            return {}
+        direct = self.differences(coarse, fine)
+        return {
+            name: np.fmax(0, detour[name] - direct[name]) / 2 for name in detour.keys() & direct
+        }
+
     def _made(self, settings: Arguments, axis: Axis[Arguments]) -> Comparison:
         found, finer = super()._made(settings, axis), axis.finer(settings)
-        if found.failure or not (between := _between(axis.name, settings, finer)):
+        if found.failure or is_unbounded(found.change):
             return found
-        try:
-            other = self.differences(self.sampled(between), self.run(finer))
-        except self.tolerated:  # the function may need a power of two
-            return found
-        if is_unbounded(other):
-            return found
-        change = {name: np.maximum(c, other.get(name, 0)) for name, c in found.change.items()}
-        return found._replace(change=change)
+        coarse, fine, doubts = self.run(settings), self.run(finer), dict[str, Any]()
+        noise = {n: _ROUND_OFF * max(1, largest(abs(1.0 * fine[n]))) for n in found.change}
+        for count in _counts_between(dict(settings)[axis.name], dict(finer)[axis.name]):
+            between = tuple((dict(settings) | {axis.name: count}).items())
+            for name, size in self._strays(between, coarse, fine).items():
+                doubts[name] = np.maximum(doubts.get(name, 0), _FEW_SAMPLES * size)
+            if excess(doubts, noise) <= 1:
+                break
+        return found._replace(doubt=Doubt(doubts))
 
 
 def call_refinement(

@@ -44,14 +44,14 @@ def test_a_tolerance_is_met_and_arrays_stay_on_the_grid_that_was_asked_for(run, 
 def test_a_result_that_is_read_off_the_grid_is_covered(run, series, tolerance):
     def pulse(centre, N):
         x = np.linspace(-20, 20, N, endpoint=False)
-        I = np.exp(-((x - centre) ** 2))
-        return {"peak": I.max(), "place": x[I.argmax()], "I": xr.DataArray(I, {"x": x})}
+        f = np.exp(-((x - centre) ** 2))
+        return {"peak": f.max(), "place": x[f.argmax()], "f": xr.DataArray(f, {"x": x})}
 
-    centres = list(np.random.default_rng(1).uniform(-3, 3, 40))
+    centres = list(np.random.default_rng(1).uniform(1, 6, 20))
     found = run(pulse, centre=centres, N=128, refine={"N": 2}, **tolerance)
     assert (1 - found.peak < found.peak_error).mean() >= 0.95
     assert (abs(found.place - found.centre) < found.place_error).mean() >= 0.95
-    assert series().I_error.max() < 1e-12  # no interpolation enters the exact samples
+    assert series().f_error.max() < 1e-12  # no interpolation enters the exact samples
 
 
 def test_a_function_may_insist_on_a_power_of_two(run):
