@@ -243,7 +243,10 @@ def built(r: Any, ideal: bool) -> Background:
         state = replace(state, stages=(*stages,), durations=durations(r.stages), repeat=r.repeat)
     is_driven = r.stages or state.system.has_source or state.has_noise  # each may add a field
     if np.abs(state.profile).max() < 1e-100 and not is_driven:
-        raise InputError("initial: the field is zero, or below 1e-100, at every grid point")
+        raise InputError(
+            "initial: the field is zero, or below 1e-100, at every grid point; to start from noise "
+            "alone, put a stage of `noise` first"
+        )
     for name, part in zip(state.system.names or [""], state.parts, strict=True):
         if isinstance(table := part.equation.space.given.dispersion_relation, Samples):
             with blaming(name and f"components: {name}"):
