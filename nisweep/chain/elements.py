@@ -114,6 +114,8 @@ class Filter(_Formulas):
         if self.varies or not self.multipliers:
             found = self.values(u, t).items()
             self.multipliers = {n: np.fft.ifftshift(values) for n, values in found}
+            if not self.varies and not np.isfinite(list(self.multipliers.values())).all():
+                raise InputError("not finite at every wavenumber, as sin(k)/k is not at k = 0")
         result = self.copy_of_components(u)
         for component, multiplier in self.multipliers.items():
             result[component] = self.grid.multiply_modes(multiplier, result[component])

@@ -264,6 +264,10 @@ def test_the_vortices_of_a_component():
         ({"dispersion_relation": "I"}, "'I' in a function of the wavenumber; it works inside"),
         ({"potential": "convolve(I, x)"}, "kernel of convolve is a plain formula in k"),
         ({"potential": "convolve(I, t*k)"}, "write any other factor outside"),
+        (
+            {"t_end": None, "stages": [{"duration": 1}, {"filter": "sin(k)/k"}]},
+            "filter: not finite",
+        ),
         ({"potential": "convolve(I)"}, "convolve takes two arguments"),
         ({"potential": "convolve(I, 1/(k > 1))"}, "not finite at some k other than zero"),
         ({"potential": "convolve(I, k^2)", "constants": {"k": 1}}, "'k' hides the wavenumber"),
