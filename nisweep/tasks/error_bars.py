@@ -28,7 +28,7 @@ from nisweep.tasks.point import Point
 from nisweep.tasks.solve_parameters import AUTO, SolveParameters
 from nisweep.tasks.task import FINER
 from nisweep.tasks.variables import Result
-from nisweep.wording import number
+from nisweep.wording import number, percent
 
 _BUDGET_RUNS = 100  # an expensive point may spend this many of its first runs on one estimate
 _START = 0.1  # of the tolerance: the part of the initial field that the first grid may lack
@@ -39,6 +39,7 @@ _NEGLIGIBLE = 1e-10  # of a quantity: no run is spent on a smaller error
 _ASYMPTOTIC, _FAR_OFF = 0.01, 200
 _OF_A_FIT = 0.05  # of its error: a numerical error that cannot be its cause
 _SPILT = 0.01  # of the norm: with more beyond the box, the part that is cut off may be far away
+_ANOTHER_FIELD = 0.2  # a relative distance from which errors no longer follow their order
 _TOLERATED = (InputError, MemoryError)
 
 
@@ -163,7 +164,23 @@ class _Refined:
         """Return the run at the user's settings, with its error bars."""
         s = self.point.sampled(self.runs.own)
         self.main(s, self.refinement(s).step.finer(s))
-        return self.refinement(s).estimate(s, partial(self._left_by_fits, _NEGLIGIBLE))
+        found = self.refinement(s).estimate(s, partial(self._left_by_fits, _NEGLIGIBLE))
+        return found if found.cause else found.because(self._far_from_its_limit(s))
+
+    def _far_from_its_limit(self, s: Settings) -> str | None:
+        """Return a warning if half the step gives another field, whose quantities agree by chance.
+
+        Richardson's estimate then has no basis, though it still holds for most quantities.
+        """
+        run, finer = self.trial(s), self.trial(self.refinement(s).step.finer(s))
+        grid = self.runs.scheme(s).background.grid
+        (distance,) = distances(run.u[None], grid, finer.u[None], grid, "shape")
+        if not (self.p.observe and _ANOTHER_FIELD < distance < math.inf):
+            return None
+        return (
+            f"half the step changes the field by {percent(distance)}, so the error bars may be too "
+            "small; take a smaller step, or statistics if the solution is chaotic"
+        )
 
     def start(self) -> Settings:
         """Return the user's settings, with a coarse step and grid where they left those out."""

@@ -147,6 +147,14 @@ def test_a_peak_that_two_grids_misread_alike_between_their_points_is_covered(see
     assert abs(run.q1 - problem.answers["largest(I)"]) < run.q1_error
 
 
+def test_two_steps_that_both_lose_a_breather_s_phase_draw_a_warning():
+    breather = FOCUSING | {"initial": "2*sech(x)", "L": 30, "N": 256, "t_end": 27.6}
+    breather |= {"observe": {"peak": "largest(I)"}, "error_bars": True}
+    with pytest.warns(UserWarning, match="half the step changes the field by"):
+        nisweep.solve(**breather, dt=0.1, splitting="yoshida")
+    assert "cause" not in nisweep.solve(**breather, dt=0.02)
+
+
 def eckart(height, width, k):
     rise = np.sinh(np.pi * k * width) ** 2
     return rise / (rise + np.cos(np.pi / 2 * np.sqrt(1 - 8 * height * width**2)) ** 2)
