@@ -119,7 +119,8 @@ class Refinement(Generic[S, R]):
         """
         step, finer, found = self.step, axis.finer(settings), self.compared(settings, axis)
         change, here = (excess(self.compared(settings, a).change, scale) for a in (axis, step))
-        if axis is step or not self.has_step or is_unbounded(found.doubt.sizes):
+        blew_up = all(largest(size) == math.inf for size in found.change.values())
+        if axis is step or not self.has_step or (is_unbounded(found.doubt.sizes) and not blew_up):
             return False
         if change == math.inf or not self.affords(finer):
             return change == math.inf

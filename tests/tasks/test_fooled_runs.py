@@ -155,6 +155,13 @@ def test_two_steps_that_both_lose_a_breather_s_phase_draw_a_warning():
     assert "cause" not in nisweep.solve(**breather, dt=0.02)
 
 
+def test_a_wider_box_in_which_the_step_is_unstable_is_not_blamed_on_the_box():
+    cloud = LINEAR | {"dimensions": 2, "potential": "-r^2/2", "rotation": 0.5, "N": 32, "L": 14}
+    cloud |= {"initial": "exp(-((x - 1)^2 + y^2)/2)", "t_end": 3, "dt": 0.02}
+    run = nisweep.solve(**cloud, observe={"when": "time_when(mean(x) < 0)"}, error_bars=True)
+    assert abs(run.when - np.pi / 2) < run.when_error < 1e-4
+
+
 def eckart(height, width, k):
     rise = np.sinh(np.pi * k * width) ** 2
     return rise / (rise + np.cos(np.pi / 2 * np.sqrt(1 - 8 * height * width**2)) ** 2)
