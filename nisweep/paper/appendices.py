@@ -323,8 +323,7 @@ def dominant(birth: xr.Dataset) -> Iterator[Claim]:
         3e-5,
         "one unit in the fifth significant figure",
         lambda: 1 - np.divide(*largest(0.023)),
-        finding="They agree to almost four figures. The gap closes quickly as D grows: see "
-        "standing-double.",
+        finding="They agree to almost four figures. The gap closes quickly as D grows.",
     )
 
 
