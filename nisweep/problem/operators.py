@@ -14,7 +14,9 @@ from nisweep.problem.grid import AXES, Grid
 
 SPECTRAL = frozenset({"d_x", "d_y", "d_z", "laplacian", "convolve"})
 NONLOCAL = frozenset({"convolve", "integral", "mean"})
-_NEAR_ZERO = 1e-3  # of the least wavenumber; nearer, a quotient such as (1 - cos k)/k² loses digits
+# Of the least wavenumber. Any nearer to zero, a quotient such as (1 - cos k)/k² loses its digits.
+_NEAR_ZERO = 2.0 ** np.arange(-10, 7)
+_ORDERS = 6  # the powers of k that are taken out of a kernel's limit
 _SAME_LIMIT = 0.01  # relative; a pole, a logarithm or a dependence on the direction varies more
 _ARRAYS = np.ndarray | np.generic | float | complex  # anything else is being compiled
 
@@ -84,15 +86,24 @@ def _is_real(value: Any) -> bool:
 
 
 def _around_zero(grid: Grid) -> np.ndarray:
-    """Return wavenumbers on (axis, distance, direction): at one small distance, and at twice it."""
-    least = _NEAR_ZERO * 2 * np.pi / max(grid.lengths)
-    return np.asarray(least * np.array([[1], [2]]) * grid.directions.T[:, None])
+    """Return wavenumbers on (axis, distance, direction). Each distance is twice the last."""
+    distances = _NEAR_ZERO * 2 * np.pi / max(grid.lengths)
+    return np.asarray(distances[:, None] * grid.directions.T[:, None])
 
 
 def _limit(values: np.ndarray) -> Any:
-    """Return the limit of a kernel's values around k = 0, as of sin(k)/k; or 0 if it has none."""
-    has_limit = np.abs(values - values.flat[0]).max() < _SAME_LIMIT * np.abs(values.flat[0])
-    return np.mean(2 * values[0] - values[1]) if has_limit else 0
+    """Return the limit of a kernel's values around k = 0, as of sin(k)/k; or 0 if it has none.
+
+    Richardson's extrapolation gives it, from the distances at which that varies least.
+    """
+    nearest, allowed = values.flat[0], _SAME_LIMIT * np.abs(values.flat[0])
+    if not np.abs(values[:2] - nearest).max() < allowed:
+        return 0
+    limits = values.mean(1)
+    for gain in 2.0 ** np.arange(1, _ORDERS + 1):
+        limits = (gain * limits[:-1] - limits[1:]) / (gain - 1)
+    changes = np.where(abs(limits[:-1] - nearest) < 2 * allowed, abs(np.diff(limits)), np.inf)
+    return limits[np.nan_to_num(changes, nan=np.inf).argmin()]
 
 
 class GridScope(Scope):

@@ -331,3 +331,20 @@ def test_a_kernel_takes_its_limit_at_zero_if_it_has_one(kernel, at_zero):
     }
     run = nisweep.solve(**flat, engine="numpy", observe={"q": f"mean(convolve(I, {kernel}))"})
     assert run.q == approx(at_zero, abs=1e-6)
+
+
+@pytest.mark.parametrize("L", [4, 40, 2000])
+@pytest.mark.parametrize(
+    ("kernel", "limit"),
+    [
+        ("sin(k)/k", 1),
+        ("(1 - cos(k))/k^2", 0.5),
+        ("(1 - exp(-abs(k)))/abs(k)", 1),
+        ("3*(sin(k) - k*cos(k))/k^3", 1),
+        ("exp(-k^2)*(exp(i*k) - 1)/(i*k)", 1),
+    ],
+)
+def test_a_kernel_s_limit_is_as_exact_as_its_other_values(kernel, limit, L):
+    observe = {"smoothed": f"mean(convolve(I, {kernel}))"}
+    run = nisweep.solve(initial="1 + 0*x", L=L, N=16, t_end=0.01, dt=0.01, observe=observe)
+    assert run.smoothed.item() == pytest.approx(limit, abs=1e-12 * L)  # rounding grows with L
