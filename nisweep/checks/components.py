@@ -7,14 +7,14 @@ import numpy as np
 
 from nisweep.errors import InputError
 from nisweep.inputs.array import Array
-from nisweep.inputs.profile_file import words
+from nisweep.inputs.headings import without_groups, words
 
 _SINGULARS = ("component", "comp", "polarisation", "polarization", "pol", "mode", "spin", "channel")
 _NAMES = {"species", *_SINGULARS, *(f"{name}s" for name in _SINGULARS)}
 
 
 def _means_components(name: str) -> bool:
-    return not _NAMES.isdisjoint(words(name.rpartition("/")[2]))
+    return not _NAMES.isdisjoint(words(without_groups(name)))
 
 
 def is_component_axis(data: Array, dim: int, chosen: int | str | None) -> bool:

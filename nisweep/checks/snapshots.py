@@ -12,16 +12,10 @@ import numpy as np
 from nisweep import limits
 from nisweep.checks.components import as_one, component_dim, is_component_axis
 from nisweep.errors import InputError, suggestion
-from nisweep.inputs.array import Array, joined, with_halves_joined
-from nisweep.inputs.profile_file import part_of, words
+from nisweep.inputs.array import Array, is_complex, joined_along, names_parts, with_halves_joined
+from nisweep.inputs.headings import AXES, dim_of, part_of, without_groups, words
 
 ROLES = "txyz"
-_SPELLINGS = {
-    "t": ("t", "time", "times", "ts", "tau", "tout"),
-    "x": ("x", "xs", "position"),
-    "y": ("y", "ys"),
-    "z": ("z", "zs", "distance"),
-}
 _FEWEST_POINTS = 16
 _BLOCK_VALUES = 2**18  # snapshots that are not stored one after the other are read in blocks
 _CLEARLY = 5  # times as steady: the norm along one axis, for that to be taken as time
@@ -61,23 +55,14 @@ def _long(array: Array) -> list[int]:
     return [dim for dim, length in enumerate(array.shape) if length > 1]
 
 
-def _slice(array: Array, dim: int, index: int) -> Array:
-    shape, dims = (kept[:dim] + kept[dim + 1 :] for kept in (array.shape, array.dims))
-    return Array(shape, lambda at: array.read((*at[:dim], index, *at[dim:])), dims, array.step)  # type: ignore[arg-type]
-
-
-def _is_complex(array: Array) -> bool:
-    return array.read((slice(1),) * len(array.shape)).dtype.kind == "c"
-
-
 def _whole_field(array: Array, component_axis: int | str | None) -> Array:
     """Join real and imaginary parts that lie along a last or a first axis of two."""
     for dim in (len(array.shape) - 1, 0) if len(_long(array)) > 2 else ():
         if is_component_axis(array, dim, component_axis):
             continue
-        is_named = array.dims and {"complex", "ri", "reim"} & {*words(array.dims[dim])}
-        if array.shape[dim] == 2 and (dim or is_named) and not _is_complex(array):
-            return joined(_slice(array, dim, 0), _slice(array, dim, 1))
+        is_named = array.dims and names_parts(array.dims[dim])
+        if array.shape[dim] == 2 and (dim or is_named) and not is_complex(array):
+            return joined_along(array, dim)
     return array
 
 
@@ -91,12 +76,12 @@ def _field(arrays: Mapping[str, Array], chosen: str | None) -> tuple[str, Array]
     """Return the chosen array, or the only one that can be the field, with its name."""
     tables = with_halves_joined({name: a for name, a in arrays.items() if len(_long(a)) > 1})
     if chosen is not None:
-        by_last_name = {_last(name): array for name, array in tables.items()}
-        return chosen, _named({**by_last_name, **arrays, **tables}, "field", chosen)
+        by_own_name = {without_groups(name): array for name, array in tables.items()}
+        return chosen, _named({**by_own_name, **arrays, **tables}, "field", chosen)
     rank = max((len(_long(array)) for array in tables.values()), default=0)
     largest = {name: array for name, array in tables.items() if len(_long(array)) == rank}
     complex_ones = [
-        name for name, array in largest.items() if largest.keys() - {name} and _is_complex(array)
+        name for name, array in largest.items() if largest.keys() - {name} and is_complex(array)
     ]
     if len(candidates := complex_ones or list(largest)) != 1:
         listed = ", ".join(f"{n or 'one array'} {a.shape}" for n, a in (largest or arrays).items())
@@ -106,25 +91,21 @@ def _field(arrays: Mapping[str, Array], chosen: str | None) -> tuple[str, Array]
             )
         raise InputError(f"found no array of snapshots, only: {listed or 'nothing numeric'}")
     (name,) = candidates
-    if part_of(name) in ("real", "imag") and tables[name] is arrays.get(name):
+    if part_of(without_groups(name)) in ("real", "imag") and tables[name] is arrays.get(name):
         raise InputError(f"'{name}' is only a part of the field; if it is all, say so with --field")
     return name, tables[name]
-
-
-def _last(name: str) -> str:
-    """Return an array's name without the groups that hold it."""
-    return name.rpartition("/")[2]
 
 
 def _candidates(arrays: Mapping[str, Array], field: str, data: Array) -> list[str]:
     """Return the names that could be axes, with those in the field's own group first."""
     lengths = {data.shape[dim] for dim in _long(data)}
     rows = [n for n, a in arrays.items() if len(_long(a)) == 1 and prod(a.shape) in lengths]
-    rows = [name for name in rows if _last(name) in data.dims] or rows
+    rows = [name for name in rows if without_groups(name) in data.dims] or rows
     beside = [name for name in rows if name.rpartition("/")[0] == field.rpartition("/")[0]]
-    known = {*map(_last, beside)}
-    rows = beside + [name for name in rows if _last(name) not in known]
-    return rows + [dim for dim in data.dims if dim and dim not in map(_last, rows)]
+    known = {*map(without_groups, beside)}
+    rows = beside + [name for name in rows if without_groups(name) not in known]
+    taken = {dim_of(data.dims, name, arrays[name].dims) for name in rows}
+    return rows + [name for dim, name in enumerate(data.dims) if name and dim not in taken]
 
 
 def _axis_names(
@@ -137,7 +118,8 @@ def _axis_names(
     names, roles = _candidates(arrays, field, data), ROLES[: len(_long(data))]
     names = [name for name in names if name not in given.values()]
     found = {
-        r: [n for n in names if (words(n) or [""])[0] in known] for r, known in _SPELLINGS.items()
+        r: [n for n in names if (words(without_groups(n)) or [""])[0] in known]
+        for r, known in AXES.items()
     }
     if found["z"] and "z" not in roles:  # a beam or a pulse evolves along z, and time is its space
         if not found["t"]:
@@ -192,18 +174,22 @@ def _unsteadiness(data: Array, dims: list[int]) -> float:
 
 
 def _order(
-    data: Array, names: Mapping[str, str], lengths: Mapping[str, int], time_axis: int | None
+    data: Array, named: Mapping[str, int | None], lengths: Mapping[str, int], time_axis: int | None
 ) -> tuple[list[int], str]:
-    """Return the field's axes in the order (t, x, ...), and why the first is the time."""
+    """Return the field's axes in the order (t, x, ...), and why the first is the time.
+
+    `named` has the axis that names give to each role. They yield only to a choice of the time.
+    """
     long = _long(data)
-    by_name = {role: _last(name) for role, name in names.items() if _last(name) in data.dims}
+    by_name = {role: dim for role, dim in named.items() if dim in long}
+    if time_axis is not None:
+        chosen = time_axis % len(data.shape)
+        by_name = {role: dim for role, dim in by_name.items() if role != "t" and dim != chosen}
 
     def fits(order: tuple[int, ...]) -> bool:
         at = dict(zip(ROLES, order, strict=False))
         is_chosen = time_axis is None or order[0] == time_axis % len(data.shape)
-        is_named = time_axis is not None or all(
-            data.dims[at[r]] == name for r, name in by_name.items()
-        )
+        is_named = all(at[role] == dim for role, dim in by_name.items())
         return is_chosen and is_named and all(data.shape[at[r]] == n for r, n in lengths.items())
 
     if not (orders := [list(order) for order in permutations(long) if fits(order)]):
@@ -261,14 +247,18 @@ def _snapshots(
     values = {
         role: np.ravel(arrays[name].whole()) for role, name in names.items() if name in arrays
     }
-    order, why = _order(data, names, {role: v.size for role, v in values.items()}, time_axis)
+    named = {
+        role: dim_of(data.dims, name, arrays[name].dims if name in arrays else ())
+        for role, name in names.items()
+    }
+    order, why = _order(data, named, {role: v.size for role, v in values.items()}, time_axis)
     count, *shape = (data.shape[dim] for dim in order)
     if min(shape) < _FEWEST_POINTS or components * prod(shape) > limits.SNAPSHOT_POINTS:
         raise InputError(
             f"a snapshot must have {_FEWEST_POINTS} points or more along each axis, and at most "
             f"{limits.SNAPSHOT_POINTS:,} in all, not {tuple(shape)}"
         )
-    labels = [_last(names.get(role, role)) for role in roles]
+    labels = [without_groups(names.get(role, role)) for role in roles]
     note = f"Time is axis {order[0]} of the array {stack.shape}, since {why}."
     axes = [values.get(role) for role in roles[1:]]
     if component is not None and components > 1:
@@ -298,11 +288,13 @@ def _could_hold_components(
         names = [data.dims[dim]]
     else:
         names = [name for name, a in arrays.items() if prod(a.shape) == data.shape[dim]]
-    positions = {word for role in "xy" for word in _SPELLINGS[role]}
+    positions = {word for role in "xy" for word in AXES[role]}
     if len(_long(data)) > 3:  # in one dimension, z is the time
-        positions.update(_SPELLINGS["z"])
+        positions.update(AXES["z"])
     given = {chosen.get(role) for role in "xyz"}
-    return not any(name in given or positions & {*words(_last(name))[:1]} for name in names)
+    return not any(
+        name in given or positions & {*words(without_groups(name))[:1]} for name in names
+    )
 
 
 def locate(

@@ -9,7 +9,8 @@ from nisweep import limits
 from nisweep.errors import InputError
 from nisweep.inputs.array import Array, in_memory
 from nisweep.inputs.containers import open_arrays
-from nisweep.inputs.profile_file import combined, part_of, words
+from nisweep.inputs.headings import part_of, radians_in, words
+from nisweep.inputs.profile_file import combined
 from nisweep.inputs.table import Table, read_table
 from nisweep.inputs.text import decode, read_bytes
 
@@ -48,6 +49,9 @@ def _pivoted(table: Table, chosen: str | None) -> dict[str, Array]:
     parts = {part_of(name): column for name, column in rest.items()}
     for pair in (("real", "imag"), ("intensity", "phase")):
         if not chosen and parts.keys() >= {*pair}:
+            if "phase" in pair:
+                heading = [heading for heading in table.headings if part_of(heading) == "phase"][-1]
+                parts["phase"] = parts["phase"] * radians_in(heading)
             with np.errstate(invalid="ignore"):
                 rest = {"u": combined({part: parts[part] for part in pair})}
             break

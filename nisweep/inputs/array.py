@@ -11,6 +11,7 @@ import numpy as np
 
 from nisweep import limits
 from nisweep.errors import InputError
+from nisweep.inputs.headings import words
 
 _MAPPED_BYTES = 2**22  # of a file, that are in memory at once
 # What NetCDF leaves where nothing was written, unless a variable has its own `_FillValue`.
@@ -39,14 +40,15 @@ _HALVES = (
 class Array(NamedTuple):
     """An array that is read a piece at a time.
 
-    `read` takes a tuple of integers and slices. `dims` names the axes, if the format does, and
-    `step` is the quantisation step of packed numbers.
+    `read` takes a tuple of integers and slices. `dims` names the axes, if the format does,
+    `step` is the quantisation step of packed numbers, and `unit` is as the file states it.
     """
 
     shape: tuple[int, ...]
     read: Callable[[Any], np.ndarray]
     dims: tuple[str, ...] = ()
     step: float = 0.0
+    unit: str = ""
 
     def whole(self) -> np.ndarray:
         """Read the whole array, if it is within the size limit."""
@@ -92,12 +94,23 @@ def _numbers(attributes: Mapping[str, Any], *names: str) -> list[Any]:
     return [value for values in found if values.dtype.kind in "iufc" for value in values]
 
 
+def _text(attributes: Mapping[str, Any], *names: str) -> str:
+    """Return the first of these attributes as text. Classic NetCDF has it as single bytes."""
+    pieces = np.ravel(next((attributes[name] for name in names if name in attributes), ""))
+    if pieces.dtype.kind not in "OSU":
+        return ""
+    data = b"".join(
+        p if isinstance(p, bytes) else str(p or "").encode(errors="replace") for p in pieces
+    )
+    return data.decode(errors="replace").strip("\0 ")
+
+
 def _meant_type(stored: np.dtype, attributes: Mapping[str, Any]) -> np.dtype:
     """Return the type that `_Unsigned` gives to integers, in formats that lack it."""
-    flag = np.ravel(attributes.get("_Unsigned", "")).astype(bytes).tobytes().strip(b"\0").lower()
-    if stored.kind not in "iu" or flag not in (b"true", b"false"):
+    flag = _text(attributes, "_Unsigned").lower()
+    if stored.kind not in "iu" or flag not in ("true", "false"):
         return stored
-    return np.dtype(f"{'u' if flag == b'true' else 'i'}{stored.itemsize}")
+    return np.dtype(f"{'u' if flag == 'true' else 'i'}{stored.itemsize}")
 
 
 def unpacked(
@@ -107,6 +120,7 @@ def unpacked(
 
     `stored` is the type of the numbers in the file. Missing values become NaN.
     """
+    array = array._replace(unit=_text(attributes, "units", "unit", "Units", "Unit"))
     scale, *_ = _numbers(attributes, "scale_factor") or [1]
     offset, *_ = _numbers(attributes, "add_offset") or [0]
     meant = _meant_type(stored, attributes)
@@ -135,7 +149,31 @@ def unpacked(
 
 def joined(real: Array, imag: Array) -> Array:
     """Return the complex array with these real and imaginary parts."""
-    return real._replace(read=lambda index: real.read(index) + 1j * imag.read(index))
+    unit = " and ".join(dict.fromkeys(filter(None, (real.unit, imag.unit))))
+    return real._replace(read=lambda index: real.read(index) + 1j * imag.read(index), unit=unit)
+
+
+def is_complex(array: Array) -> bool:
+    """Return whether an array has a complex type."""
+    return array.read((slice(1),) * len(array.shape)).dtype.kind == "c"
+
+
+def names_parts(dim: str) -> bool:
+    """Return whether a dimension's name says that it holds a real and an imaginary part."""
+    return bool({"complex", "ri", "reim"} & {*words(dim)})
+
+
+def joined_along(array: Array, dim: int) -> Array:
+    """Return the complex array whose real and imaginary parts lie along an axis of two."""
+
+    def part(n: int) -> Array:
+        return array._replace(
+            shape=array.shape[:dim] + array.shape[dim + 1 :],
+            dims=array.dims[:dim] + array.dims[dim + 1 :],
+            read=lambda at: array.read((*at[:dim], n, *at[dim:])),
+        )
+
+    return joined(part(0), part(1))
 
 
 def with_halves_joined(arrays: Mapping[str, Array]) -> dict[str, Array]:
@@ -152,6 +190,7 @@ def with_halves_joined(arrays: Mapping[str, Array]) -> dict[str, Array]:
                 other != name
                 and {name, other} <= found.keys()
                 and found[name].shape == found[other].shape
+                and found[name].dims == found[other].dims
             ):
                 stem = re.sub(r"[\W_]+$|^[\W_]+", "", stem) or "u"
                 found[name if stem in found else stem] = joined(found.pop(name), found.pop(other))

@@ -17,6 +17,7 @@ import numpy as np
 from nisweep import limits
 from nisweep.errors import InputError
 from nisweep.inputs.array import Array, check_size, guarded, in_memory, mapped, unpacked, unreadable
+from nisweep.inputs.headings import without_groups
 from nisweep.inputs.netcdf import classic_netcdf
 from nisweep.inputs.zarr_store import zarr_arrays
 
@@ -95,8 +96,8 @@ def _dataset(name: str, data: Any) -> Array:
             values = real + 1j * imag
         return values
 
-    scales = [axis[0].name.rpartition("/")[2] for axis in data.dims if len(axis)]
-    dims = tuple(scales) if len(scales) == data.ndim else ()
+    names = [without_groups(axis[0].name) if len(axis) else axis.label for axis in data.dims]
+    dims = tuple(names) if any(names) and not is_transposed else ()
     array = Array(data.shape[::-1] if is_transposed else data.shape, read, dims)
     is_netcdf = "_NCProperties" in data.file.attrs or not _NETCDF_MARKS.isdisjoint(data.attrs)
     return unpacked(array, data.attrs, data.dtype, is_netcdf)

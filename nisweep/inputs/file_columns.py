@@ -8,12 +8,33 @@ import numpy as np
 
 from nisweep import limits
 from nisweep.errors import InputError
-from nisweep.inputs.array import Array, in_memory
+from nisweep.inputs.array import (
+    Array,
+    in_memory,
+    is_complex,
+    joined_along,
+    names_parts,
+    with_halves_joined,
+)
 from nisweep.inputs.containers import open_arrays
+from nisweep.inputs.headings import split_heading, without_groups
 from nisweep.inputs.table import read_table, without_unit
 from nisweep.inputs.text import decode, read_bytes
 
 IGNORE = "ignore"  # in `columns`
+
+
+def _heading(name: str, array: Array) -> str:
+    """Return the heading that a variable would have as a column, so that its unit counts alike."""
+    return without_groups(name) + f" ({array.unit})" * bool(array.unit)
+
+
+def _with_parts_joined(array: Array) -> Array:
+    """Return an array as a complex one, if a dimension is named as that of its two parts."""
+    for dim, name in enumerate(array.dims):
+        if array.shape[dim] == 2 and names_parts(name) and not is_complex(array):
+            return joined_along(array, dim)
+    return array
 
 
 class Offered(NamedTuple):
@@ -44,6 +65,12 @@ class Offered(NamedTuple):
         arrays = list(self.arrays.values())
         return self.of([arrays[n] for n in kept], [columns[n].strip() for n in kept])
 
+    def joined(self) -> "Offered":
+        """Return each pair like Er and Ei as one complex array, in the pair's unit."""
+        units = {name: split_heading(self.heading(name))[1] for name in self.arrays}
+        arrays = with_halves_joined({n: a._replace(unit=units[n]) for n, a in self.arrays.items()})
+        return Offered(arrays, {n: self.heading(n) or _heading(n, a) for n, a in arrays.items()})
+
     def heading(self, name: str) -> str:
         """Return an array's heading, or nothing if the file has no header."""
         return self.headings.get(name, "")
@@ -58,12 +85,16 @@ def columns_in(
         text = decode(read_bytes(path, limits.DATA_FILE_BYTES))
         table = read_table(text, has_settings=has_settings)
         arrays, names = {"": in_memory(table.values)}, table.headings
-    arrays = {name: array for name, array in arrays.items() if np.prod(array.shape) > 1}
+    arrays = {n: _with_parts_joined(a) for n, a in arrays.items() if np.prod(a.shape) > 1}
     if not arrays:
         raise InputError("the file holds no array of numbers")
-    if len(arrays) > 1 or (whole and not names):
-        return Offered(arrays, {name: name for name in arrays if len(arrays) > 1})
-    values = next(iter(arrays.values())).whole()
+    first = next(iter(arrays.values()))
+    is_one_quantity = first.unit and (whole or max(first.shape) == np.prod(first.shape))
+    if len(arrays) > 1 or is_one_quantity:
+        return Offered(arrays, {name: _heading(name, array) for name, array in arrays.items()})
+    if whole and not names:
+        return Offered(arrays, {})
+    values = first.whole()
     values = values.T if names else np.atleast_2d(np.squeeze(values).T)
     if values.ndim > 2:
         raise InputError(f"the array has the shape {values.T.shape}; pick a snapshot with `index`")

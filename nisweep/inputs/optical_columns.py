@@ -12,6 +12,14 @@ import numpy as np
 from nisweep.errors import InputError
 from nisweep.inputs import units
 from nisweep.inputs.file_columns import IGNORE
+from nisweep.inputs.headings import (
+    FACTOR_IN_NAME,
+    MODULUS_NAME,
+    PHASE_NAME,
+    angle,
+    phase_unit,
+    split_heading,
+)
 from nisweep.inputs.units import ENERGY, LENGTH, NONE, PER_LENGTH, RATE, TIME, Unit
 from nisweep.wording import listed
 
@@ -32,18 +40,13 @@ _NAMES = {
     EXTINCTION: rf"{_IMAGINARY}\W*{_INDEX}\W?|{_INDEX}\W*({_IMAGINARY}|''|\"|′′)\W?"
     r"|(extinction( coeff\w*\.?)?|k|kappa|κ)( k| kappa| κ|\W?eff)?",
     LOSS: r".*(loss|att|alpha|α|absorp).*",
-    PHASE: r"((spectral|(un)?wrapped) )*(phase|phi|φ|arg|angle)",
-    AMPLITUDE: r"(spectral )?(field|field amplitude|amplitude|modulus|magnitude|\|[aeu]\|)",
+    PHASE: PHASE_NAME,
+    AMPLITUDE: MODULUS_NAME,
     POWER: r"((spectral|optical|normali[sz]ed|relative|power|energy) )*"
     r"(intensity|power|level|spectrum|psd|density|counts|signal|[isp]|\|[aeu]\|\^?2)",
 }
 _OTHER_PART = re.compile(r"(.*\W)?(im(ag\w*)?\b|extinct)|k$")  # of a complex number
 _NO_GUESS = re.compile(r"group|gain|\blog|\bn?g$|^re(al)?$")
-_FACTOR_IN_NAME = re.compile(  # as in `-D`, `beta2 x 1e-3`, `phase/pi` or `log10 power`
-    r"^(-|minus) ?\w|(\bx|[×*/·]) ?\d|\d ?([×*·]|x\b)|\de[-+]?\d|10\^|(?<![a-z])pi\b|π"
-    r"|\b(log ?(10|2|e)|ln|lg)\b"
-)
-_ANGLES = (1.0, 1e-3, np.pi / 180, np.pi, 2 * np.pi)  # the units of a phase
 _ACCEPTED = {
     False: "one of D (ps/nm/km), beta2 (ps^2/km), beta (1/m) and effective index, and perhaps "
     "loss (dB/km) or Im(n)",
@@ -61,7 +64,7 @@ class Column(NamedTuple):
 
     @classmethod
     def of(cls, heading: str, values: np.ndarray) -> "Column":
-        name, text = units.split_heading(heading)
+        name, text = split_heading(heading)
         name, _, step = name.replace("_", " ").partition(" per ")
         unit = units.read_unit(text)
         return cls(heading, name, units.as_density(unit, step) if unit and step else unit, values)
@@ -155,21 +158,26 @@ def _may_be_decibels(column: Column) -> bool:
     return bool(column.values.real.min() < -0.1 * column.values.real.max())
 
 
+def _may_be_signed_field(column: Column) -> bool:
+    """Return whether a column dies away at both ends, where decibels would be at their lowest."""
+    size = np.abs(column.values)
+    return bool(size[[0, -1]].max() < 0.1 * size.max())
+
+
 def _spectrum_role(column: Column) -> str | None:
     """Return what a column of a spectrum holds, or None if that is nothing that counts."""
     unit = column.unit or Unit(np.nan, NONE)
-    if column.is_named(PHASE) and column.has_no_unit:
-        return UNCLEAR if _wraps_in_degrees(column) else PHASE
-    if column.is_named(PHASE) or "phase" in column.name or unit.symbols in (("rad",), ("deg",)):
-        is_angle = unit.symbols and unit.dimension == NONE and not unit.is_decibel
-        return PHASE if is_angle and np.isclose(unit.size, _ANGLES).any() else UNCLEAR
+    if column.is_named(PHASE) or "phase" in column.name or angle(split_heading(column.heading)[1]):
+        is_clear = column.is_named(PHASE) and not _wraps_in_degrees(column)
+        return PHASE if phase_unit(column.heading) and (is_clear or unit.symbols) else UNCLEAR
     if unit.is_decibel:
         return POWER
     has_power = (unit.dimension[2] == 1 or unit.per == ENERGY) and "log" not in column.name
     if has_power or (column.has_no_unit and column.is_named(POWER)):
         return UNCLEAR if _may_be_decibels(column) else POWER
     if column.has_no_unit and column.is_named(AMPLITUDE):
-        return UNCLEAR if _may_be_decibels(column) else AMPLITUDE
+        is_signed = "field" in column.name and column.values.real.max() > 0
+        return UNCLEAR if _may_be_decibels(column) and not is_signed else AMPLITUDE
     return UNCLEAR if _OTHER_PART.match(column.name) else None
 
 
@@ -178,15 +186,17 @@ def _guess(column: Column, has_values: bool, is_spectrum: bool) -> str:
 
     It only adds to what the column's own heading says.
     """
-    values, unit, name = column.values.real, units.split_heading(column.heading)[1], column.name
-    if _OTHER_PART.match(name) or _NO_GUESS.search(name) or _FACTOR_IN_NAME.search(name):
+    values, unit, name = column.values.real, split_heading(column.heading)[1], column.name
+    if _OTHER_PART.match(name) or _NO_GUESS.search(name) or FACTOR_IN_NAME.search(name):
         return IGNORE
     if not (column.has_no_unit or re.fullmatch("[A-G]", unit)):  # an analyser's traces are letters
         return f"loss ({unit})" if column.is_loss_in_decibels and not is_spectrum else IGNORE
     if is_spectrum and (column.is_named(PHASE) or (has_values and not name)):
         return f"phase ({'deg' if _wraps_in_degrees(column) else 'rad'})"
+    if is_spectrum and _may_be_decibels(column):
+        return "field" if _may_be_signed_field(column) else "power (dBm)"
     if is_spectrum:
-        return "power (dBm)" if _may_be_decibels(column) else "intensity"
+        return "intensity"
     if column.is_named(LOSS) or (has_values and not name):
         return "loss (dB/km)" if values.min() >= 0 else IGNORE
     if _may_be_index(column):
@@ -204,7 +214,7 @@ def _guess_of_axis(column: Column, carrier: float) -> str | None:
     if "shift" in column.name or not (is_wavelength or is_frequency or column.has_no_unit):
         return None
     if column.values.real.min() < 0:
-        unit = units.split_heading(heading)[1] if is_rate else "THz"
+        unit = split_heading(heading)[1] if is_rate else "THz"
         return None if is_wavelength else f"frequency offset ({unit})"
     ruled_out = "frequency" if is_wavelength else "wavelength" if is_frequency else ""
     fitting = (*_fitting_axes(column, carrier), *_fitting_axes(column, carrier, 2))
@@ -259,7 +269,7 @@ def _is_in_doubt(column: Column, role: str | None, roles: list[str | None]) -> b
     if role == AMPLITUDE and PHASE not in roles:  # an analyser may call its power an amplitude
         return column.name.removeprefix("spectral ") in ("amplitude", "magnitude")
     if role:
-        return bool(_FACTOR_IN_NAME.search(column.name))
+        return bool(FACTOR_IN_NAME.search(column.name))
     if INDEX in roles:  # the named one may be the material's, and this one the mode's
         return column.has_no_unit and _may_be_index(column) and not _NO_GUESS.search(column.name)
     is_delay = bool(column.unit and column.unit.dimension in (TIME, (2, 0, 0)))  # or its slope

@@ -13,12 +13,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nisweep import limits
 from nisweep.errors import InputError, blaming, suggestion
 from nisweep.inputs import units
-from nisweep.inputs.array import Array, check_size, with_halves_joined
+from nisweep.inputs.axis_order import snapshot
 from nisweep.inputs.file_columns import IGNORE, Offered, columns_in
-from nisweep.inputs.formula import number
+from nisweep.inputs.headings import (
+    MODULUS_NAME,
+    PHASE_NAME,
+    SQUARE_NAME,
+    angle,
+    is_named,
+    part_of,
+    radians_in,
+    split_heading,
+    without_groups,
+    words,
+)
 from nisweep.inputs.samples import (
     POSITIONS,
     ProfileWarning,
@@ -28,6 +38,7 @@ from nisweep.inputs.samples import (
     with_phase,
 )
 from nisweep.inputs.table import without_unit
+from nisweep.wording import listed
 
 PARTS = ("field", "real", "imag", "intensity", "phase")
 CHOICES = (*POSITIONS, *PARTS, "index", "columns")
@@ -35,24 +46,12 @@ NEEDS_OPTICS = (
     "a table against a wavelength or a frequency needs the key `optics`, as in "
     "{wavelength: 1550 nm, time: ps, length: km}"
 )
-_SPELLINGS = {
-    "imag": {"im", "imag", "imaginary"},
-    "real": {"re", "real"},
-    "phase": {"phase", "arg", "angle"},
-    "intensity": {"intensity", "power", "density"},
-}
 _OF_A_DATA_SHEET = re.compile(r"(beta|β)[\W_]?2|gvd|n_?eff|ps/\(?[nk]m", re.IGNORECASE)
 _NAMES_A_FIELD = {"u", "psi", "field", "amplitude", "a", "e", "abs", "modulus"}
 
 
-def words(name: str) -> list[str]:
-    """Return the words in the name of a column or a variable, in lower case."""
-    return re.findall(r"[a-z]+", name.rpartition("/")[2].lower() or name.lower())
-
-
-def part_of(name: str) -> str | None:
-    """Return the part of a complex field that a name stands for, if any."""
-    return next((part for part, known in _SPELLINGS.items() if known & {*words(name)}), None)
+def _warn(source: str, message: str) -> None:
+    warnings.warn(f"{source}: {message}", ProfileWarning, stacklevel=3)
 
 
 def combined(parts: Mapping[str, np.ndarray]) -> np.ndarray:
@@ -75,11 +74,29 @@ def combined(parts: Mapping[str, np.ndarray]) -> np.ndarray:
     raise InputError("choose `field`, or `real` and `imag`, or `intensity` and `phase`")
 
 
-def _role(name: str) -> str:
-    """Return the role that a column's name suggests."""
-    if words(name)[:1] in (["x"], ["t"], ["time"], ["tau"], ["position"], ["y"], ["k"], ["omega"]):
-        return part_of(name) or ("y" if words(name)[0] == "y" else "x")
-    return part_of(name) or ("index" if not name.strip() or words(name) == ["index"] else "field")
+class _Wanted(NamedTuple):
+    """What a key takes: its `units` by role, and whether it is a field and no potential."""
+
+    dimensions: int = 1
+    units: Mapping[str, str] = {}
+    is_field: bool = False
+
+
+def _role(heading: str, wanted: _Wanted) -> str:
+    """Return the role that a heading suggests. With optics a unit may tell, as in `P (kW)`."""
+    first, unit = (words(heading) or [""])[0], split_heading(heading)[1]
+    if part := part_of(heading):
+        return part
+    if wanted.is_field and is_named(heading, SQUARE_NAME):
+        return "intensity"
+    if first in ("x", "t", "time", "tau", "position", "k", "omega"):
+        return "x"
+    if first in tuple(POSITIONS[: wanted.dimensions]):
+        return first
+    if not heading.strip() or words(heading) == ["index"]:
+        return "index"
+    roles = ("x", "intensity") if unit and "intensity" in wanted.units else ()
+    return next((role for role in roles if units.ratio(unit, wanted.units[role])), "field")
 
 
 def _by_position(names: list[str], chosen: dict[str, str]) -> dict[str, str]:
@@ -103,51 +120,51 @@ def _by_position(names: list[str], chosen: dict[str, str]) -> dict[str, str]:
     return dict(zip(roles, free, strict=True))
 
 
-def _role_by_unit(heading: str, wanted_units: Mapping[str, str]) -> str | None:
-    """Return the role that a unit tells in an optical pulse, as in `delay (fs)` or `P (kW)`."""
-    unit = units.split_heading(heading)[1]
-    roles = ("x", "intensity") if unit and "intensity" in wanted_units else ()
-    return next((role for role in roles if units.ratio(unit, wanted_units[role])), None)
+def _signs_of_phase(heading: str) -> int:
+    """Return how many of a heading's name and unit are those of a phase."""
+    return is_named(heading, PHASE_NAME) + bool(angle(split_heading(heading)[1]))
 
 
-def _by_name(
-    offered: Offered, chosen: dict[str, str], dimensions: int, wanted_units: Mapping[str, str]
-) -> dict[str, str]:
+def _by_name(offered: Offered, chosen: dict[str, str], wanted: _Wanted) -> dict[str, str]:
     """Return the column for each role that is not yet chosen, from the columns' headings.
 
-    Spare columns are ignored, as long as no two could play one role.
+    No two columns may fit one role. `phi` may also be a field, a potential or a place on a ring,
+    so it is a phase only beside a position and a modulus that is not called a density.
     """
     names, found = list(offered.arrays), dict[str, list[str]]()
     for name in (name for name in names if name not in chosen.values()):
-        role = "field" if _role(name) == "y" and dimensions == 1 else _role(name)
-        role = "z" if dimensions == 3 and words(name)[:1] == ["z"] else role
-        if role == "field":
-            role = _role_by_unit(offered.heading(name), wanted_units) or role
-        found.setdefault(role, []).append(name)
-    if len(found.get("x", [])) > 1 and "x" in map(str.lower, found["x"]):
-        found["x"] = [name for name in found["x"] if name.lower() == "x"]
-    fields = found.pop("field", [])
+        found.setdefault(_role(offered.heading(name), wanted), []).append(name)
+    if plain_x := [n for n in found.get("x", []) if split_heading(offered.heading(n))[0] == "x"]:
+        found["x"] = plain_x
+    fields, has_x = found.pop("field", []), "x" in {*found, *chosen}
+    moduli = [name for name in fields if is_named(offered.heading(name), MODULUS_NAME)]
+    sizes = [words(offered.heading(name)) for name in found.get("intensity", moduli)]
+    phases = [name for name in fields if _signs_of_phase(offered.heading(name))]
+    if has_x and phases and sizes and ["density"] not in sizes:
+        found.setdefault("phase", phases)
     if chosen.keys() & PARTS:
         parts = []
     elif {"real", "imag"} <= found.keys():
         parts = ["real", "imag"]
-        found.setdefault("x", fields if dimensions == 1 else [])
+        found.setdefault("x", fields if wanted.dimensions == 1 else [])
     elif "intensity" in found:
         parts = ["intensity", "phase"]
+    elif "phase" in found and moduli:
+        parts, found["field"] = ["field", "phase"], moduli
     elif "phase" in found:
         raise InputError(f"column {found['phase'][0]!r} is a phase; choose it, and its `field`")
-    elif "x" not in {*found, *chosen} and dimensions == 1:
+    elif not has_x and wanted.dimensions == 1:
         return _by_position(names, chosen)
     else:
         parts = ["real", "imag"] if found.keys() & {"real", "imag"} else ["field"]
         found |= {part: fields for part in parts if part not in found}
-    wanted = {role: found.get(role, []) for role in (*POSITIONS, *parts) if role not in chosen}
-    if max(map(len, wanted.values()), default=0) > 1 or (parts and not wanted[parts[0]]):
+    fitting = {role: found.get(role, []) for role in (*POSITIONS, *parts) if role not in chosen}
+    if max(map(len, fitting.values()), default=0) > 1 or (parts and not fitting[parts[0]]):
         raise InputError(
             f"cannot tell the profile among {', '.join(names)}; choose it, as in "
             "{file: PATH, x: NAME, field: NAME}"
         )
-    return {role: candidates[0] for role, candidates in wanted.items() if candidates}
+    return {role: candidates[0] for role, candidates in fitting.items() if candidates}
 
 
 def _chosen(names: list[str], role: str, given: Any) -> str:
@@ -162,49 +179,24 @@ def _chosen(names: list[str], role: str, given: Any) -> str:
     raise InputError(f"{role}: there is no column {given!r}; {suggestion(str(given), names)}")
 
 
-def _snapshot(array: Array, index: Any, sizes: list[int], dimensions: int) -> np.ndarray:
-    """Return an array's snapshot with this index, or the array if it has only one.
-
-    The snapshots run along the first axis, unless only the last fits the positions' `sizes`.
-    """
-    long = [dim for dim, length in enumerate(array.shape) if length > 1]
-    if len(long) <= dimensions:
-        return np.squeeze(array.whole())
-    if index is None:
-        raise InputError(f"the field has the shape {array.shape}; pick a snapshot with `index`")
-    later = [array.shape[dim] for dim in long[1:]]
-    dim = long[0] if sorted(later) == sorted(sizes) or not sizes else long[-1]
-    with blaming("index"):
-        if (index := number(index)) % 1 or not -array.shape[dim] <= index < array.shape[dim]:
-            raise InputError(f"must be a whole number from 0 to {array.shape[dim] - 1}, or -1")
-    at = [
-        int(index) % array.shape[dim] if d == dim else slice(None) for d in range(len(array.shape))
-    ]
-    check_size(array.shape[:dim] + array.shape[dim + 1 :], limits.DATA_FILE_BYTES)
-    return np.squeeze(array.read(tuple(at)))
-
-
 def _offered(path: Path, files: ExitStack, choices: Mapping[str, Any], dimensions: int) -> Offered:
     """Return the arrays to choose from."""
     offered = columns_in(path, files, dimensions > 1 or "index" in choices, "columns" in choices)
     if "columns" in choices:
         offered = offered.renamed(choices["columns"])
-    if offered.headings and not choices.keys() & PARTS and not any(map(part_of, offered.arrays)):
-        joined = with_halves_joined(offered.arrays)
-        return Offered(joined, {name: offered.headings.get(name, name) for name in joined})
-    return offered
+    headings = offered.headings.values()
+    is_open = headings and not choices.keys() & PARTS and not any(map(part_of, headings))
+    return offered.joined() if is_open else offered
 
 
-def _roles(
-    offered: Offered, choices: Mapping[str, Any], dimensions: int, wanted_units: Mapping[str, str]
-) -> dict[str, str]:
+def _roles(offered: Offered, choices: Mapping[str, Any], wanted: _Wanted) -> dict[str, str]:
     """Return the column that plays each role: as the user chose, or by name, or by position."""
     names, chosen = list(offered.arrays), choices.keys() - {"index", "columns"}
     roles = {
         role: _chosen(names, role, column) for role, column in choices.items() if role in chosen
     }
     if offered.headings:
-        return roles | _by_name(offered, roles, dimensions, wanted_units)
+        return roles | _by_name(offered, roles, wanted)
     return roles | _by_position(names, roles)
 
 
@@ -220,11 +212,11 @@ def _refuse_complex_parts(parts: Mapping[str, np.ndarray], roles: Mapping[str, s
 
 def _in_unit(values: np.ndarray, role: str, heading: str, wanted: str | None, source: str) -> Any:
     """Return a column in the `wanted` unit, if its heading states another. A phase is in rad."""
-    unit = units.split_heading(heading)[1]
-    if role == "phase" and units.DEGREES.fullmatch(unit):
-        return np.radians(values.real)
-    if role == "phase" and re.search(r"\bpi\b|π", heading):
-        raise InputError(f"column {heading!r}: give the phase in rad or in deg")
+    unit = split_heading(heading)[1]
+    if role == "phase":
+        if not unit and values.ndim == 1 and np.abs(np.diff(values)).max(initial=0) > 100:
+            _warn(source, "the phase jumps by over 100 rad; if it is in degrees, head it so")
+        return values * radians_in(heading)
     if role in PARTS and unit.lower().startswith("db"):
         raise InputError(f"column {heading!r} is in dB, which only a spectrum with `optics` may be")
     if not (wanted and unit) or (role != "x" and units.is_arbitrary(unit)):
@@ -235,9 +227,29 @@ def _in_unit(values: np.ndarray, role: str, heading: str, wanted: str | None, so
             "stands, name the columns without units in `columns`"
         )
     if factor != 1:
-        message = f"{source}: column {heading!r} was converted to {wanted}"
-        warnings.warn(message, ProfileWarning, stacklevel=2)
+        _warn(source, f"column {heading!r} was converted to {wanted}")
     return values * factor
+
+
+def _doubts(
+    offered: Offered, roles: Mapping[str, str], choices: Mapping[str, Any], is_field: bool
+) -> list[str]:
+    """Return what the reader left unread or had to guess, where the user did not choose."""
+    if choices.keys() & PARTS:
+        return []
+    headings = {role: offered.heading(name) for role, name in roles.items()}
+    harmless = ("index", "x") if "index" in choices else ("index",)  # as the snapshots' times
+    spare = (heading for name, heading in offered.headings.items() if name not in roles.values())
+    unread = [repr(heading) for heading in spare if _role(heading, _Wanted()) not in harmless]
+    guessed = [
+        f"{heading!r} was taken as `{role}`"
+        for role, heading in headings.items()
+        if role in ("real", "imag", "phase") and heading
+        if part_of(heading) != role and (role != "phase" or _signs_of_phase(heading) < 2)
+    ]
+    if "intensity" in roles and not is_field:
+        guessed.append(f"the square root of {headings['intensity']!r} was taken")
+    return guessed + ([f"{listed(unread)} went unread"] if unread else [])
 
 
 class _Read(NamedTuple):
@@ -246,30 +258,39 @@ class _Read(NamedTuple):
     phase: Samples | None
 
 
-def _read(
-    offered: Offered,
-    choices: Mapping[str, Any],
-    dimensions: int,
-    wanted_units: Mapping[str, str],
-    source: str,
-) -> _Read:
+def _read(offered: Offered, choices: Mapping[str, Any], wanted: _Wanted, source: str) -> _Read:
     """Return the profile that some arrays make up, with what it was made of."""
-    arrays, roles = offered.arrays, _roles(offered, choices, dimensions, wanted_units)
+    arrays, roles = offered.arrays, _roles(offered, choices, wanted)
+    dimensions = wanted.dimensions
 
     def in_unit(role: str, values: np.ndarray) -> np.ndarray:
         heading = offered.heading(roles[role])
-        return np.asarray(_in_unit(values, role, heading, wanted_units.get(role), source))
+        return np.asarray(_in_unit(values, role, heading, wanted.units.get(role), source))
 
     places = {a: in_unit(a, np.squeeze(arrays[roles[a]].whole())) for a in POSITIONS if a in roles}
-    sizes, parts = [place.size for place in places.values()], {}
+    coordinates, parts = {axis: (roles[axis], arrays[roles[axis]]) for axis in places}, {}
     for part in (part for part in PARTS if part in roles):
-        values = _snapshot(arrays[roles[part]], choices.get("index"), sizes, dimensions)
+        values = snapshot(arrays[roles[part]], choices.get("index"), coordinates, dimensions)
         parts[part] = in_unit(part, finite(values, "samples", (dimensions,)))
     _refuse_complex_parts(parts, roles)
+    if parts.keys() - choices == {"field", "phase"}:
+        modulus = parts["field"]
+        if modulus.imag.any() or modulus.real.min() < -1e-2 * modulus.real.max():
+            raise InputError(
+                f"column {roles['field']!r} is no modulus; choose it as `field`, with or without "
+                f"`phase: {roles['phase']}`"
+            )
     values = combined(parts)
-    if dimensions > 1 and len(sizes) == dimensions and values.shape != tuple(sizes):
-        values = values.T
     samples = from_arrays(values, *map(places.get, POSITIONS), source=source)
+    if doubts := _doubts(offered, roles, choices, wanted.is_field):
+        chosen = ", ".join(f"{role}: {name}" for role, name in roles.items())
+        _warn(
+            source,
+            f"{'; '.join(doubts)}. Beside `file`, write `{chosen}` if that is right, or choose "
+            f"others as {listed([*PARTS], 'or')}",
+        )
+    if len({split_heading(offered.heading(roles[axis]))[1] for axis in places} - {""}) > 1:
+        _warn(source, "its positions are in different units, and were taken as they stand")
     has_phase = "phase" in parts and dimensions == 1
     return _Read(
         samples, roles, from_arrays(parts["phase"], places.get("x")) if has_phase else None
@@ -289,21 +310,27 @@ def from_file(
     """
     with blaming(path), ExitStack() as files:
         offered = _offered(path, files, choices, dimensions)
-        if "wavelength" in words(first := next(iter(offered.arrays))) and "x" not in choices:
+        if (
+            "wavelength" in words(first := next(iter(offered.headings.values()), ""))
+            and "x" not in choices
+        ):
             raise InputError(
                 f"column {first!r} is no position; give a spectrum as `initial_spectrum`, with "
                 "the key `optics`"
             )
-        samples, roles, _ = _read(offered, choices, dimensions, wanted_units, path.name)
-    is_guessed, values = "field" in roles.keys() - choices, samples.values
-    is_unnamed = is_guessed and _NAMES_A_FIELD.isdisjoint(words(roles["field"]))
+        samples, roles, _ = _read(
+            offered, choices, _Wanted(dimensions, wanted_units, is_field), path.name
+        )
+    is_guessed, values = "field" in roles.keys() - choices and "phase" not in roles, samples.values
+    is_unnamed = is_guessed and _NAMES_A_FIELD.isdisjoint(
+        words(offered.heading(roles["field"]) or without_groups(roles["field"]))
+    )
     if is_field and is_unnamed and not values.imag.any() and values.real.min() >= 0:
-        warnings.warn(
-            f"{path.name}: its values are never negative, and were read as the field u. If "
+        _warn(
+            path.name,
+            "its values are never negative, and were read as the field u. If "
             f"they are an intensity, write {{file: {path.name}, intensity: "
             f"{roles['field'] or 1}}}; `field` in its place confirms them",
-            ProfileWarning,
-            stacklevel=2,
         )
     return samples
 
@@ -311,7 +338,7 @@ def from_file(
 def has_column_k(offered: Offered) -> bool:
     """Return whether a table is over k. After a wavelength, k would be an extinction instead."""
     for heading in offered.headings.values():
-        if words(without_unit(heading))[:1] == ["k"]:
+        if words(heading)[:1] == ["k"]:
             return True
         if units.is_wavelength(heading) or units.is_frequency(heading):
             break
@@ -355,7 +382,9 @@ def table_over_k(
                     "it against a wavelength or a frequency, with the key `optics`; or choose the "
                     "relation, as in {file: PATH, field: NAME}"
                 )
-        samples, _, phase = _read(offered, choices, 1, wanted_units, path.name)
+        samples, _, phase = _read(
+            offered, choices, _Wanted(1, wanted_units, is_spectrum), path.name
+        )
         if not is_k and (k := samples.positions[0]) is not None and k[0] > 0:
             raise InputError(
                 f"k would run from {k[0]:g} to {k[-1]:g}, and so leave out 0; {NEEDS_OPTICS}. If "

@@ -28,6 +28,12 @@ class Samples:
     positions: tuple[np.ndarray | None, ...] = field(compare=False, repr=False)
     source: str = field(compare=False)
     phase: np.ndarray | None = field(default=None, compare=False, repr=False)  # as it was given
+    stated: tuple[Any, ...] = field(default=(), compare=False, repr=False)  # a DataArray's coords
+
+    def without_phase(self) -> np.ndarray | None:
+        """Return the values less their listed phase, or None if that leaves their modulus."""
+        rest = self.values if self.phase is None else self.values * np.exp(-1j * self.phase)
+        return None if np.allclose(rest, np.abs(rest), rtol=1e-9, atol=1e-300) else rest
 
 
 def finite(data: Any, what: str, ranks: tuple[int, ...] = (1, 2, 3)) -> np.ndarray:
@@ -70,5 +76,6 @@ def from_arrays(values: Any, *positions: Any, source: str = "array") -> Samples:
 
 def with_phase(samples: Samples, phase: Samples) -> Samples:
     """Return samples that keep their unwrapped phase, which the values give only modulo 2 pi."""
-    digest = hashlib.sha256((samples.digest + phase.digest).encode()).hexdigest()
-    return replace(samples, digest=digest, phase=phase.values.real)
+    samples = replace(samples, phase=phase.values.real)
+    content = samples.digest + phase.digest + "signed" * (samples.without_phase() is not None)
+    return replace(samples, digest=hashlib.sha256(content.encode()).hexdigest())

@@ -6,11 +6,10 @@ every frequency is an angular one.
 
 import math
 import re
-import unicodedata
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
-from nisweep.inputs.table import BRACKETED
+from nisweep.inputs.headings import angle, plain, split_heading
 
 LIGHT = 299_792_458.0  # m/s
 _PLANCK = 6.62607015e-34  # J s
@@ -26,16 +25,12 @@ SI_LAWS = {
     ENERGY: (2 * math.pi / _PLANCK, 1),
 }
 
-DEGREES = re.compile(r"deg(rees?)?\.?|°", re.IGNORECASE)
-_ARBITRARY = re.compile(r"a\.? ?u\.?|(arb|norm|lin|rel|count).*|riu|[-1%]?", re.IGNORECASE)
+_ARBITRARY = re.compile(
+    r"a\.? ?u\.?|(arb|norm|lin|rel|count).*|dimensionless|riu|[-1%]?", re.IGNORECASE
+)
 _WAVELENGTH = re.compile(r"wave ?_?l|^(lam(bda)?|λ|wl)(?![a-z])")
 _FREQUENCY = re.compile(r"freq|^(nu|ν|f)$")
 _ANGULAR = re.compile(r"omega|angular|^[ωw]$")
-_ARGUMENT = re.compile(r"\((λ|ω|lambda|omega|[wkxt])\)")  # as in D(λ)
-_FIRST_SYMBOL = re.compile(  # of a unit that stands without brackets, as in `time_fs`
-    r"(?:^|(?: in |[ _/,])+)((?:(?i:db[mw]?|rad(?:ians?)?|deg(?:rees?)?|[a-z]?hz)|a\.?u|arb|eV"
-    r"|[fpnuμmkM]?[WJ]|[fpnuμmck][ms]|1(?=/)|microns?|(?<=[_/])[ms])(?![A-Za-z]).*)"
-)
 _FACTOR = re.compile(r"(?:(\d*\.?\d+) ?)?([^\W\d_]+)(?:(?:\^|\*\*)?([-+]?\d))?")
 _SYMBOLS = ("THz", "GHz", "PHz", "Hz", "eV", "dB", "dBm", "dBW", "nm", "um", "km", "cm", "ps", "fs")
 _SPELLINGS = {symbol.lower(): symbol for symbol in (*_SYMBOLS, "rad", "deg", "m", "s")}
@@ -61,23 +56,6 @@ class Unit(NamedTuple):
     @property
     def counts_cycles(self) -> bool:
         return any(symbol.lower().endswith(("hz", "hertz")) for symbol in self.symbols)
-
-
-def plain(text: str) -> str:
-    """Return a text with one form of each character, so that ps² is ps2."""
-    return unicodedata.normalize("NFKC", text).replace("−", "-").strip()
-
-
-def split_heading(heading: str) -> tuple[str, str]:
-    """Return a heading's name in lower case, and its unit as it is written, or nothing."""
-    text = _ARGUMENT.sub("", plain(heading))
-    is_part = re.fullmatch(r"(re|real|im|imag) ?\([\w.]*\)", text.lower())  # as Re(neff)
-    match = re.fullmatch(rf"(.*?)({BRACKETED})", text)
-    if match and not is_part and not (match[1].endswith("/") and _FIRST_SYMBOL.search(match[1])):
-        return match[1].strip().lower(), match[2][1:-1].strip()
-    if match := _FIRST_SYMBOL.search(text):
-        return text[: match.start()].lower(), match[1]
-    return text.lower(), ""
 
 
 def _subject(heading: str) -> tuple[str, str]:
@@ -141,7 +119,9 @@ def read_unit(text: str) -> Unit | None:
         return as_density(Unit(1.0, NONE), step)
     if is_arbitrary(text):
         return Unit(1.0, NONE)
-    text = re.sub(r"[ _]per[ _]", "/", "deg" if DEGREES.fullmatch(text) else text)
+    if radians := angle(text):
+        return Unit(radians, NONE, (text,))
+    text = re.sub(r"[ _]per[ _]", "/", text)
     text = re.sub(r"[(){}\[\]$]", "", re.sub(r"^1 ?/", "/", text))
     if _FACTOR.sub("", text).strip(" ·⋅×*._-/"):
         return None

@@ -28,7 +28,9 @@ def _interpolated(table: Samples, k: np.ndarray) -> np.ndarray:
     else:
         is_wrapped = np.ptp(table.phase) < ONE_TURN
         phase = CubicSpline(known, np.unwrap(table.phase) if is_wrapped else table.phase)(k)
-        inside = CubicSpline(known, np.abs(values))(k).clip(0) * np.exp(1j * phase)
+        signed = table.without_phase()
+        height = CubicSpline(known, np.abs(values) if signed is None else signed)(k)
+        inside = (height.clip(0) if signed is None else height) * np.exp(1j * phase)
     return np.where((known[0] <= k) & (k <= known[-1]), inside, 0)
 
 

@@ -181,8 +181,8 @@ def _density(sheet: Sheet, optics: Optics) -> tuple[np.ndarray, bool]:
     role = POWER if POWER in sheet.columns else AMPLITUDE
     values, unit = sheet.columns[role].values, sheet.unit(role)
     with np.errstate(over="ignore"):
-        linear = 10 ** (values / 10) if unit.is_decibel else values.clip(0)
-        power = linear if role == POWER else linear**2
+        linear = 10 ** (values / 10) if unit.is_decibel else values
+        power = linear.clip(0) if role == POWER else linear**2
     step = _energy_step(sheet)
     per = step or (unit.per if unit.per != units.NONE else sheet.unit(AXIS).dimension)
     if is_per_wavelength := per == units.LENGTH:
@@ -199,7 +199,8 @@ def _density(sheet: Sheet, optics: Optics) -> tuple[np.ndarray, bool]:
 def _spectrum(sheet: Sheet, optics: Optics, offset: np.ndarray) -> tuple[Samples, str]:
     power, is_per_wavelength = _density(sheet, optics)
     phase = sheet.in_si(PHASE) if PHASE in sheet.columns else np.zeros(len(offset))
-    table = from_arrays(np.sqrt(power) * np.exp(1j * phase), -offset)
+    sign = np.sign(sheet.columns[AMPLITUDE].values) if AMPLITUDE in sheet.columns else 1
+    table = from_arrays(sign * np.sqrt(power) * np.exp(1j * phase), -offset)
     weights = power * np.gradient(offset)
     centre = optics.wavelength_at(-np.average(offset, weights=weights))
     halves = _sign_changes(np.pad(offset, 1, "edge"), np.pad(power, 1) - power.max() / 2)

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, PlainValidator, ValidationInfo
 
 from nisweep.errors import InputError, suggestion
 from nisweep.inputs import formula
+from nisweep.inputs.axis_order import from_labelled
 from nisweep.inputs.containers import SUFFIXES
 from nisweep.inputs.optical_file import Sheet, sheet_in
 from nisweep.inputs.profile_file import CHOICES, from_file, table_over_k
@@ -75,7 +76,7 @@ def read_profile(
     if isinstance(value, Mapping):
         return _read_file(name, value, folder, dimensions, optics)
     if isinstance(value, list | tuple) or np.ndim(value) > 0:
-        return from_arrays(value)
+        return from_labelled(value) if hasattr(value, "coords") else from_arrays(value)
     return as_formula(value)
 
 

@@ -83,7 +83,8 @@ def test_as_libraries_save_them(tmp_path, name, save):
         ("x,real,imag\n0,1,\n1,2,\n", "'imag' has no values"),
         ("x,u\n0,1\n0,2\n", "strictly"),
         ("0;1,234\n1;2.5\n", "ambiguous"),
-        ("x,abs,phase\n0,1,0\n1,1,0\n", "phase"),
+        ("x,I,phase\n0,1,0\n1,1,0\n", "phase"),
+        ("x,field,phase\n0,1j,0\n1,1,0\n", "no modulus"),
         ("x,a,b\n0,1,0\n1,1,0\n", "cannot tell"),
     ],
 )
