@@ -1,8 +1,4 @@
-"""Reads a profile from a file, and decides which of its columns or variables make it up.
-
-Each column plays a *role*: a position, or a part of the field. The user's `choices` come first,
-then the columns' names, and last their order.
-"""
+"""Reads a profile, or a table over k, from a file."""
 
 import re
 import warnings
@@ -13,22 +9,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nisweep.errors import InputError, blaming, suggestion
+from nisweep.errors import InputError, blaming
 from nisweep.inputs import units
 from nisweep.inputs.axis_order import snapshot
 from nisweep.inputs.file_columns import IGNORE, Offered, columns_in
 from nisweep.inputs.headings import (
-    MODULUS_NAME,
-    PHASE_NAME,
-    SQUARE_NAME,
-    angle,
-    is_named,
     part_of,
     radians_in,
     split_heading,
     without_groups,
     words,
 )
+from nisweep.inputs.profile_roles import PARTS, Wanted, chosen_column, doubts_of, roles_of
 from nisweep.inputs.samples import (
     POSITIONS,
     ProfileWarning,
@@ -37,11 +29,8 @@ from nisweep.inputs.samples import (
     from_arrays,
     with_phase,
 )
-from nisweep.inputs.table import without_unit
 from nisweep.wording import listed
 
-PARTS = ("field", "real", "imag", "intensity", "phase")
-CHOICES = (*POSITIONS, *PARTS, "index", "columns")
 NEEDS_OPTICS = (
     "a table against a wavelength or a frequency needs the key `optics`, as in "
     "{wavelength: 1550 nm, time: ps, length: km}"
@@ -74,111 +63,6 @@ def combined(parts: Mapping[str, np.ndarray]) -> np.ndarray:
     raise InputError("choose `field`, or `real` and `imag`, or `intensity` and `phase`")
 
 
-class _Wanted(NamedTuple):
-    """What a key takes: its `units` by role, and whether it is a field and no potential."""
-
-    dimensions: int = 1
-    units: Mapping[str, str] = {}
-    is_field: bool = False
-
-
-def _role(heading: str, wanted: _Wanted) -> str:
-    """Return the role that a heading suggests. With optics a unit may tell, as in `P (kW)`."""
-    first, unit = (words(heading) or [""])[0], split_heading(heading)[1]
-    if part := part_of(heading):
-        return part
-    if wanted.is_field and is_named(heading, SQUARE_NAME):
-        return "intensity"
-    if first in ("x", "t", "time", "tau", "position", "k", "omega"):
-        return "x"
-    if first in tuple(POSITIONS[: wanted.dimensions]):
-        return first
-    if not heading.strip() or words(heading) == ["index"]:
-        return "index"
-    roles = ("x", "intensity") if unit and "intensity" in wanted.units else ()
-    return next((role for role in roles if units.ratio(unit, wanted.units[role])), "field")
-
-
-def _by_position(names: list[str], chosen: dict[str, str]) -> dict[str, str]:
-    """Return the column for each role that is not yet chosen, from the order of the columns."""
-    free = [name for name in names if name not in chosen.values()]
-    if chosen.keys() & PARTS:
-        return {"x": names[0]} if names[0] in free else {}
-    if len(names) > 3:
-        raise InputError(
-            f"found {len(names)} columns; name them x, real and imag, or choose them by number, "
-            "as in {file: PATH, x: 1, real: 4, imag: 5}"
-        )
-    roles = ["real", "imag"] if len(names) == 3 else ["field"]
-    if len(free) < len(roles):
-        raise InputError(
-            "too few columns are left for the values beside the chosen positions; choose those "
-            "too, as in {file: PATH, x: 1, field: 2}"
-        )
-    if len(free) > len(roles):
-        roles.insert(0, "x")
-    return dict(zip(roles, free, strict=True))
-
-
-def _signs_of_phase(heading: str) -> int:
-    """Return how many of a heading's name and unit are those of a phase."""
-    return is_named(heading, PHASE_NAME) + bool(angle(split_heading(heading)[1]))
-
-
-def _by_name(offered: Offered, chosen: dict[str, str], wanted: _Wanted) -> dict[str, str]:
-    """Return the column for each role that is not yet chosen, from the columns' headings.
-
-    No two columns may fit one role. `phi` may also be a field, a potential or a place on a ring,
-    so it is a phase only beside a position and a modulus that is not called a density.
-    """
-    names, found = list(offered.arrays), dict[str, list[str]]()
-    for name in (name for name in names if name not in chosen.values()):
-        found.setdefault(_role(offered.heading(name), wanted), []).append(name)
-    if plain_x := [n for n in found.get("x", []) if split_heading(offered.heading(n))[0] == "x"]:
-        found["x"] = plain_x
-    fields, has_x = found.pop("field", []), "x" in {*found, *chosen}
-    moduli = [name for name in fields if is_named(offered.heading(name), MODULUS_NAME)]
-    sizes = [words(offered.heading(name)) for name in found.get("intensity", moduli)]
-    phases = [name for name in fields if _signs_of_phase(offered.heading(name))]
-    if has_x and phases and sizes and ["density"] not in sizes:
-        found.setdefault("phase", phases)
-    if chosen.keys() & PARTS:
-        parts = []
-    elif {"real", "imag"} <= found.keys():
-        parts = ["real", "imag"]
-        found.setdefault("x", fields if wanted.dimensions == 1 else [])
-    elif "intensity" in found:
-        parts = ["intensity", "phase"]
-    elif "phase" in found and moduli:
-        parts, found["field"] = ["field", "phase"], moduli
-    elif "phase" in found:
-        raise InputError(f"column {found['phase'][0]!r} is a phase; choose it, and its `field`")
-    elif not has_x and wanted.dimensions == 1:
-        return _by_position(names, chosen)
-    else:
-        parts = ["real", "imag"] if found.keys() & {"real", "imag"} else ["field"]
-        found |= {part: fields for part in parts if part not in found}
-    fitting = {role: found.get(role, []) for role in (*POSITIONS, *parts) if role not in chosen}
-    if max(map(len, fitting.values()), default=0) > 1 or (parts and not fitting[parts[0]]):
-        raise InputError(
-            f"cannot tell the profile among {', '.join(names)}; choose it, as in "
-            "{file: PATH, x: NAME, field: NAME}"
-        )
-    return {role: candidates[0] for role, candidates in fitting.items() if candidates}
-
-
-def _chosen(names: list[str], role: str, given: Any) -> str:
-    """Return the column that the user gave for a role, by its name or its number from 1."""
-    wanted = without_unit(str(given))
-    if matches := [name for name in names if name == wanted] or [
-        name for name in names if name.lower() == wanted.lower()
-    ]:
-        return matches[0]
-    if str(given).isdigit() and 1 <= int(given) <= len(names):
-        return names[int(given) - 1]
-    raise InputError(f"{role}: there is no column {given!r}; {suggestion(str(given), names)}")
-
-
 def _offered(path: Path, files: ExitStack, choices: Mapping[str, Any], dimensions: int) -> Offered:
     """Return the arrays to choose from."""
     offered = columns_in(path, files, dimensions > 1 or "index" in choices, "columns" in choices)
@@ -187,17 +71,6 @@ def _offered(path: Path, files: ExitStack, choices: Mapping[str, Any], dimension
     headings = offered.headings.values()
     is_open = headings and not choices.keys() & PARTS and not any(map(part_of, headings))
     return offered.joined() if is_open else offered
-
-
-def _roles(offered: Offered, choices: Mapping[str, Any], wanted: _Wanted) -> dict[str, str]:
-    """Return the column that plays each role: as the user chose, or by name, or by position."""
-    names, chosen = list(offered.arrays), choices.keys() - {"index", "columns"}
-    roles = {
-        role: _chosen(names, role, column) for role, column in choices.items() if role in chosen
-    }
-    if offered.headings:
-        return roles | _by_name(offered, roles, wanted)
-    return roles | _by_position(names, roles)
 
 
 def _refuse_complex_parts(parts: Mapping[str, np.ndarray], roles: Mapping[str, str]) -> None:
@@ -231,36 +104,15 @@ def _in_unit(values: np.ndarray, role: str, heading: str, wanted: str | None, so
     return values * factor
 
 
-def _doubts(
-    offered: Offered, roles: Mapping[str, str], choices: Mapping[str, Any], is_field: bool
-) -> list[str]:
-    """Return what the reader left unread or had to guess, where the user did not choose."""
-    if choices.keys() & PARTS:
-        return []
-    headings = {role: offered.heading(name) for role, name in roles.items()}
-    harmless = ("index", "x") if "index" in choices else ("index",)  # as the snapshots' times
-    spare = (heading for name, heading in offered.headings.items() if name not in roles.values())
-    unread = [repr(heading) for heading in spare if _role(heading, _Wanted()) not in harmless]
-    guessed = [
-        f"{heading!r} was taken as `{role}`"
-        for role, heading in headings.items()
-        if role in ("real", "imag", "phase") and heading
-        if part_of(heading) != role and (role != "phase" or _signs_of_phase(heading) < 2)
-    ]
-    if "intensity" in roles and not is_field:
-        guessed.append(f"the square root of {headings['intensity']!r} was taken")
-    return guessed + ([f"{listed(unread)} went unread"] if unread else [])
-
-
 class _Read(NamedTuple):
     samples: Samples
     roles: dict[str, str]
     phase: Samples | None
 
 
-def _read(offered: Offered, choices: Mapping[str, Any], wanted: _Wanted, source: str) -> _Read:
+def _read(offered: Offered, choices: Mapping[str, Any], wanted: Wanted, source: str) -> _Read:
     """Return the profile that some arrays make up, with what it was made of."""
-    arrays, roles = offered.arrays, _roles(offered, choices, wanted)
+    arrays, roles = offered.arrays, roles_of(offered, choices, wanted)
     dimensions = wanted.dimensions
 
     def in_unit(role: str, values: np.ndarray) -> np.ndarray:
@@ -282,7 +134,7 @@ def _read(offered: Offered, choices: Mapping[str, Any], wanted: _Wanted, source:
             )
     values = combined(parts)
     samples = from_arrays(values, *map(places.get, POSITIONS), source=source)
-    if doubts := _doubts(offered, roles, choices, wanted.is_field):
+    if doubts := doubts_of(offered, roles, choices, wanted.is_field):
         chosen = ", ".join(f"{role}: {name}" for role, name in roles.items())
         _warn(
             source,
@@ -319,7 +171,7 @@ def from_file(
                 "the key `optics`"
             )
         samples, roles, _ = _read(
-            offered, choices, _Wanted(dimensions, wanted_units, is_field), path.name
+            offered, choices, Wanted(dimensions, wanted_units, is_field), path.name
         )
     is_guessed, values = "field" in roles.keys() - choices and "phase" not in roles, samples.values
     is_unnamed = is_guessed and _NAMES_A_FIELD.isdisjoint(
@@ -348,7 +200,7 @@ def has_column_k(offered: Offered) -> bool:
 def _refuse_optical_axis(offered: Offered, chosen: Any) -> None:
     """Raise InputError if k would be a wavelength, or a frequency that the user has not chosen."""
     if chosen is not None:
-        heading = offered.heading(_chosen(list(offered.arrays), "k", chosen))
+        heading = offered.heading(chosen_column(list(offered.arrays), "k", chosen))
         if units.is_wavelength(heading):
             raise InputError(f"column {heading!r} is not k; {NEEDS_OPTICS}, and no choice of `k`")
     elif not has_column_k(offered):
@@ -382,9 +234,7 @@ def table_over_k(
                     "it against a wavelength or a frequency, with the key `optics`; or choose the "
                     "relation, as in {file: PATH, field: NAME}"
                 )
-        samples, _, phase = _read(
-            offered, choices, _Wanted(1, wanted_units, is_spectrum), path.name
-        )
+        samples, _, phase = _read(offered, choices, Wanted(1, wanted_units, is_spectrum), path.name)
         if not is_k and (k := samples.positions[0]) is not None and k[0] > 0:
             raise InputError(
                 f"k would run from {k[0]:g} to {k[-1]:g}, and so leave out 0; {NEEDS_OPTICS}. If "

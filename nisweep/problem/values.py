@@ -12,7 +12,8 @@ from nisweep.inputs import formula
 from nisweep.inputs.axis_order import from_labelled
 from nisweep.inputs.containers import SUFFIXES
 from nisweep.inputs.optical_file import Sheet, sheet_in
-from nisweep.inputs.profile_file import CHOICES, from_file, table_over_k
+from nisweep.inputs.profile_file import from_file, table_over_k
+from nisweep.inputs.profile_roles import CHOICES
 from nisweep.inputs.samples import Samples, from_arrays
 from nisweep.problem.optics import Optics
 from nisweep.problem.tables import over_k
