@@ -98,6 +98,8 @@ def _by_name(offered: Offered, chosen: dict[str, str], wanted: Wanted) -> dict[s
     phases = [name for name in fields if _signs_of_phase(offered.heading(name))]
     if has_x and phases and sizes and ["density"] not in sizes:
         found.setdefault("phase", phases)
+    # Released programs rely on this for a table that is headed like `t/ps, I, Q`.
+    is_read_in_order = "/" in offered.heading(names[0]) and fields == names[1:] and len(fields) == 2
     if chosen.keys() & PARTS:
         parts = []
     elif {"real", "imag"} <= found.keys():
@@ -109,7 +111,7 @@ def _by_name(offered: Offered, chosen: dict[str, str], wanted: Wanted) -> dict[s
         parts, found["field"] = ["field", "phase"], moduli
     elif "phase" in found:
         raise InputError(f"column {found['phase'][0]!r} is a phase; choose it, and its `field`")
-    elif not has_x and wanted.dimensions == 1:
+    elif wanted.dimensions == 1 and (not has_x or is_read_in_order):
         return _by_position(names, chosen)
     else:
         parts = ["real", "imag"] if found.keys() & {"real", "imag"} else ["field"]

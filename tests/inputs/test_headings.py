@@ -202,3 +202,9 @@ def test_decibels_are_not_suggested_for_a_field_that_changes_its_sign(tmp_path):
     path = table(tmp_path, "frequency offset (THz),amplitude", X, SIZE * np.cos(4 * X))
     with pytest.raises(InputError, match=r"\[frequency offset \(THz\), field\]"):
         solved(initial_spectrum={"file": path}, optics=OPTICS)
+
+
+def test_three_columns_that_a_release_read_in_order_still_are(tmp_path):
+    with pytest.warns(UserWarning, match="'Q' was taken as `imag`"):
+        found = from_file(table(tmp_path, "t/ps,I,Q", X, U.real, U.imag), is_field=True)
+    np.testing.assert_allclose(found.values, U)
