@@ -25,7 +25,7 @@ from nisweep.problem.terms import ALL_KEYS
 
 _STATE = (
     *("grid", "constants", "initial", "A", "omega", "norm", "S", "exact_speed", "sampling"),
-    *("initial_spectrum", "prepare"),
+    *("initial_spectrum", "prepare", "keeps_first_state"),
 )
 _DEFAULTS = {name: key.default for name, (_, key) in ALL_KEYS.items()}
 # Some tasks lack some of these keys.
@@ -199,7 +199,8 @@ def _variance(values: np.ndarray, weights: np.ndarray) -> float:
 
 def recipe(parameters: Parameters) -> Any:
     """Return the parameters that determine a background, as a named tuple that can be hashed."""
-    values = _DEFAULTS | vars(parameters) | {"grid": parameters.grid}
+    values = _DEFAULTS | vars(parameters)
+    values |= {"grid": parameters.grid, "keeps_first_state": parameters.keeps_first_state}
     return _Recipe._make(values[name] for name in _Recipe._fields)
 
 

@@ -3,25 +3,30 @@
 It is that of the equation at t = 0, less the loss, the drive, steepening and the Raman term, which
 are taken to begin with the run. Every other term shapes it, or else it is refused.
 
-A mixture that separates breaks a symmetry which the iteration would keep. So it starts twice, with
-the components alike and with them pushed apart along x, and the state of lower energy is taken.
-A rotating cloud starts with several numbers of vortices. Neither search is sure to find the least.
+A mixture starts twice, with the components alike and with them pushed apart along x, and a rotating
+cloud starts with several numbers of vortices. `lower_states.py` then takes a state off any saddle,
+and tries other wells. No search is sure to find the least of several local minima.
 Where the energy has no lower bound, a trap may still hold a metastable state, which is then taken.
 """
 
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import reduce
-from typing import Any
 
 import numpy as np
 
 from nisweep.errors import InputError
 from nisweep.problem.conjugate_gradients import Stopping
-from nisweep.problem.energy import energy, keeps_each_norm, trial_fields
+from nisweep.problem.energy import keeps_each_norm, trial_fields
 from nisweep.problem.equation import Equation
-from nisweep.problem.grid import Grid
+from nisweep.problem.lower_states import (
+    LowerStates,
+    at_ends,
+    energy_of,
+    is_on_seam,
+    is_plain,
+    is_resolved,
+)
 from nisweep.problem.newton import NoState, corrected
 from nisweep.problem.stationary import StationarySolver
 from nisweep.problem.stationary_equations import StationaryEquations
@@ -103,7 +108,7 @@ def _state(solver: StationarySolver) -> np.ndarray:
     is_real = solver.is_pointwise or _keeps_real(solver.system)
     if all(norms := [given.norm for given in keys]):
         U, name, values = _of_norms(solver, norms), "norm", norms
-        if U is None or not all(_is_resolved(solver.grid, u) for u in U):
+        if U is None or not is_resolved(solver.grid, U):
             U = _metastable(solver, norms, otherwise=U)
         U = U if is_real or U is None else _complex_state(solver, U, norms)
     elif len(keys) == 1 and is_real and not solver.has_push:
@@ -112,17 +117,45 @@ def _state(solver: StationarySolver) -> np.ndarray:
         lacking = solver.equations[norms.index(None)].space
         place = f"components: {lacking.components[lacking.own]}: " if lacking.components else ""
         raise InputError(f"{place}norm: required for the ground state with these terms")
+    has_vortices = not is_real and len(solver.grid.shape) > 1  # those starts have no symmetry
+    if U is not None and is_resolved(solver.grid, U) and not has_vortices:
+        U = _minimum(solver, U, norms)
     if U is None:
         shown = ", ".join(f"{value:g}" for value in values)
         raise NoState(f"{name}: the solve at {name} = {shown} found no stationary state", True)
-    for u, norm in zip(U, norms, strict=True):
-        if norm and not _is_resolved(solver.grid, u):
-            raise NoState(
-                f"norm: the state of norm {norm:g} shrinks to the grid's spacing. Either it "
-                "collapses, and there is no ground state, or it needs a larger N",
-                in_doubt=True,
+    for u, norm in zip(U[:, None], norms, strict=True):
+        if norm and not is_resolved(solver.grid, u):
+            why = (
+                "lies at the ends of the box; it needs a larger L"
+                if is_on_seam(solver.grid, u)
+                else "shrinks to the grid's spacing. Either it collapses, and there is no ground "
+                "state, or it needs a larger N"
             )
+            raise NoState(f"norm: the state of norm {norm:g} {why}", in_doubt=True)
     return U
+
+
+def _minimum(solver: StationarySolver, U: np.ndarray, norms: Sequence[float]) -> np.ndarray | None:
+    """Return the lowest local minimum that is found from the state U, or None."""
+    if all(map(is_plain, solver.equations)):
+        return U
+    first, given = solver.equations[0], solver.system.space.given
+    w = None if all(norms) else first.sign * (first.space.given.omega or 0.0)
+    search = LowerStates(solver, norms, w)
+    fallen = search.off_saddle(U)
+    lower = search.in_best_well(fallen)
+    if given.keeps_first_state and lower is not U:
+        warnings.warn(
+            "initial: this stationary state is not the lowest; `task: solve` finds a lower one",
+            stacklevel=1,
+        )
+    if given.keeps_first_state or (lower := search.usual_image(lower)) is U:
+        return U
+    if fallen is not U:
+        warn_of_search("that breaks a symmetry")
+    lower = lower * np.exp(-1j * np.angle(np.vdot(U, lower))) if np.iscomplexobj(lower) else lower
+    polished = solver.descend(lower, search.rescale, w)
+    return solver.descend(lower, search.rescale, w, _POLISH) if polished is None else polished
 
 
 def _of_norms(solver: StationarySolver, norms: Sequence[float]) -> np.ndarray | None:
@@ -144,13 +177,6 @@ def _linear_state(solver: StationarySolver) -> tuple[StationarySolver, np.ndarra
     return linear, linear.flat if lowest is None else lowest / np.abs(lowest).max()
 
 
-def _at_ends(grid: Grid, U: np.ndarray, part: float) -> np.ndarray:
-    """Return the moduli of fields within this part of the box from any of its ends."""
-    sides = zip(grid.positions, grid.lengths, strict=True)
-    near = reduce(np.logical_or, (np.abs(x) >= (0.5 - part) * L for x, L in sides))
-    return np.asarray(np.abs(U)[:, grid.filled(near)])
-
-
 def _metastable(
     solver: StationarySolver, norms: Sequence[float], otherwise: np.ndarray | None
 ) -> np.ndarray | None:
@@ -160,12 +186,12 @@ def _metastable(
     that is so low that a step may pass it, so Newton's method goes on from a slightly lower norm.
     """
     grid, wide = solver.grid, _linear_state(solver)[1]
-    if _at_ends(grid, wide, 0).max() > _AT_EDGE:
+    if at_ends(grid, wide, 0).max() > _AT_EDGE:
         return otherwise
     tilt = 1 + _TILT * sum(np.sin(2 * np.pi * x / grid.L) for x in grid.positions)
     for part in (1.0, _BELOW_FOLD):
         U = solver.descend(wide * tilt, solver.with_norm(*np.multiply(part, norms)))
-        if U is not None and all(_is_resolved(grid, u) for u in U):
+        if U is not None and is_resolved(grid, U):
             U = U if part == 1 else _by_newton(solver, U)
             return otherwise if U is None else U
     return otherwise
@@ -179,11 +205,11 @@ def _by_newton(solver: StationarySolver, start: np.ndarray) -> np.ndarray | None
     return None if U is None else U[solver.members].real
 
 
-def warn_of_search() -> None:
-    """Say that a complex ground state is not sure to be the lowest state."""
+def warn_of_search(kind: str = "that is complex, as with `rotation`,") -> None:
+    """Say that a ground state of this kind is not sure to be the lowest state."""
     warnings.warn(
-        "initial: a ground state that is complex, as with `rotation`, is the lowest that was found "
-        "from several starts; a lower one may exist",
+        f"initial: a ground state {kind} is the lowest that was found from several starts; a "
+        "lower one may exist",
         stacklevel=1,
     )
 
@@ -202,7 +228,7 @@ def _complex_state(
         """Descend a little from these numbers of vortices, and return the best number so far."""
         for count in sorted({*counts} - energies.keys() - {-1}):
             found[count] = U = solver.descend(starts(count), normalised, None, _SURVEY)
-            energies[count] = np.inf if U is None else _energy(solver, U)
+            energies[count] = np.inf if U is None else energy_of(solver, U)
         least = min(energies.values())
         return min(n for n, E in energies.items() if least + 1e-8 * abs(least) >= E)
 
@@ -225,31 +251,13 @@ def _require_confined(U: np.ndarray) -> None:
         )
 
 
-def _energy(solver: StationarySolver, U: np.ndarray) -> float:
-    """Return the Hamiltonian, with the sign for which a ground state is its minimum."""
-    return float(solver.signs.flat[0] * energy(solver.system, solver.all_fields(U) + 0j, 0.0))
-
-
 def _lowest(solver: StationarySolver, states: Iterable[np.ndarray | None]) -> np.ndarray | None:
     """Return the first of those states that have the least energy."""
     found = [U for U in states if U is not None]
     if len(found) < 2:
         return found[0] if found else None
-    energies = np.array([_energy(solver, U) for U in found])
+    energies = np.array([energy_of(solver, U) for U in found])
     return found[np.argmax(energies <= energies.min() + _SAME_ENERGY * abs(energies.min()))]
-
-
-def _is_resolved(grid: Grid, U: np.ndarray) -> bool:
-    """Return whether a state is wider than the narrowest that the grid allows."""
-    spectrum = grid.spectrum(U)
-    return not spectrum[grid.k_scaled > 0.9 * grid.k_max].max() > 0.02 * spectrum.max()
-
-
-def _is_on_seam(grid: Grid, U: np.ndarray) -> bool:
-    """Return whether a state sits where the ends of a period meet, as a lattice's defect there."""
-    middle: Any = (..., *(slice(N // 4, -N // 4) for N in grid.shape))
-    centre = np.abs(U[middle])
-    return grid.boundary == "periodic" and bool(_at_ends(grid, U, 0.1).max() > 2 * centre.max())
 
 
 def _beside_seam(solver: StationarySolver, omega: float) -> np.ndarray | None:
@@ -273,7 +281,7 @@ def _of_frequency(solver: StationarySolver, omega: float) -> np.ndarray | None:
     gap = (omega - sign * ground) * np.sign(equation.gamma)
     if is_cubic and gap <= 1e-10 * max(abs(omega), abs(ground)):
         is_focusing = sign * equation.gamma > 0 and not solver.system.key_with_transform
-        if is_focusing and _is_on_seam(solver.grid, lowest):
+        if is_focusing and is_on_seam(solver.grid, lowest):
             return _beside_seam(solver, omega)
         raise NoState(
             f"omega: no stationary state exists at omega = {omega:g}; for this potential and "

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
     BaseModel,
@@ -113,6 +113,9 @@ class Parameters(_Equation):
 
     The keys of the equation's terms are added from `terms.py`.
     """
+
+    # The paper's tasks study the state of the first descent, and only warn if there is a lower one.
+    keeps_first_state: ClassVar[bool] = True
 
     constants: tuple[tuple[str, Any], ...] = Field(
         (), description="names for any formula, as `{hbar: 1.054e-34, depth: [1, 2]}`"

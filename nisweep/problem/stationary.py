@@ -48,7 +48,7 @@ class StationarySolver:
 
     The members are the first axis of every U, and `symbol` is that of their T. If it `is_linear`,
     G is taken at zero intensity, which gives the limit of a state of vanishing height. Only a
-    single member with a real state can be given a frequency in place of a norm.
+    single member can be given a frequency in place of a norm.
     """
 
     def __init__(
@@ -123,7 +123,7 @@ class StationarySolver:
     def coupling(self, U: np.ndarray) -> np.ndarray:
         """Return I dG/dI as all intensities rise together, with the sign of `well`."""
         if self.is_linear:
-            return 0 * U
+            return 0 * U.real
         if not self.G_reaches_further:
             return self.signs * list(map(Equation.coupling, self.equations, np.abs(U) ** 2))
         higher, lower = (self.well(U * np.exp(h)) for h in (INCREMENT, -INCREMENT))
@@ -137,7 +137,7 @@ class StationarySolver:
 
     def mean_dispersion(self, U: np.ndarray) -> float:
         """Return the Rayleigh quotient of T."""
-        return float(np.vdot(U, self.apply(self.symbol, U)) / np.vdot(U, U))
+        return float(np.vdot(U, self.apply(self.symbol, U)).real / np.vdot(U, U).real)
 
     def frequencies(self, U: np.ndarray) -> np.ndarray:
         """Return each member's w, as a Rayleigh quotient."""
@@ -150,9 +150,12 @@ class StationarySolver:
     def bump(self, width: float) -> np.ndarray:
         """Return a first guess of this width, centred in the deepest well nearest the origin."""
         positions, bumps = self.grid.positions, []
+        distance = sum(x**2 for x in positions)
+        if not self.system.space.given.keeps_first_state:  # on a ring, every grid takes the x axis
+            distance = np.sqrt(distance) + 2 * sum(map(np.abs, positions[1:]))
         for well in (equation.sign * equation.potential for equation in self.equations):
             deepest = well >= well.max() - 1e-3 * np.ptp(well)
-            centre = np.argmin(np.where(deepest, sum(x**2 for x in positions), np.inf))
+            centre = np.argmin(np.where(deepest, distance, np.inf))
             at = np.unravel_index(centre, well.shape)
             square = sum((x - x.flat[m]) ** 2 for x, m in zip(positions, at, strict=True))
             bumps.append(np.exp(-np.sqrt(1 + square / width**2)))
@@ -167,9 +170,9 @@ class StationarySolver:
         """Return the function that scales a field to the `frequency` w, by Newton's method."""
 
         def rescale(U: np.ndarray) -> np.ndarray | None:
-            density, level = U**2 / np.vdot(U, U), w + self.mean_dispersion(U)
+            density, level = np.abs(U) ** 2 / np.vdot(U, U).real, w + self.mean_dispersion(U)
             for _ in range(40):
-                excess = np.vdot(density, self.well(U)) - level
+                excess = np.vdot(density, self.well(U).real) - level
                 change = np.clip(excess / np.vdot(density, 2 * self.coupling(U)), -0.5, 0.5)
                 U = U * np.exp(-change)
                 if abs(change) < 1e-9:
@@ -199,7 +202,7 @@ class StationarySolver:
         residual = dispersed + levels * U - local
         rates = self.dot(U, dispersed + np.abs(coupling) * U) / squares
         shifts = rates + self.spectral_gap - self.lowest
-        base = None if self.is_pointwise else local
+        base = None if self.is_pointwise and not np.iscomplexobj(U) else local
         del local, dispersed  # a large grid has little memory to spare
         gradient = self.preconditioned(residual, shifts, levels - well.real)
 
@@ -213,7 +216,8 @@ class StationarySolver:
                 response = (self.local(U + h * p) - base) / h
             curvature = np.vdot(p, self.apply(self.symbol, p) + levels * p - response).real
             if w is not None:  # the rescaling will follow the step
-                curvature += 2 * np.vdot(p, coupling * U) ** 2 / np.vdot(U, coupling * U)
+                pull = coupling * U
+                curvature += 2 * np.vdot(p, pull).real ** 2 / np.vdot(U, pull).real
             return Line(p, curvature, LONGEST_STEP * scale)
 
         dims = self.grid.dims

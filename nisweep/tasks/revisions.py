@@ -10,7 +10,9 @@ from typing import NamedTuple
 
 from nisweep.errors import InputError
 from nisweep.inputs.samples import Samples
-from nisweep.problem.background import background, recipe
+from nisweep.problem.background import background, recipe, system_of
+from nisweep.problem.initial import prepared
+from nisweep.problem.lower_states import is_plain
 from nisweep.problem.nested import values_of
 from nisweep.problem.parameters import Parameters
 from nisweep.problem.resample import narrow_tables
@@ -65,6 +67,18 @@ def _has_long_response(p: Parameters) -> bool:
         return True
 
 
+def _may_have_lower_state(p: Parameters) -> bool:
+    if not p.starts_from_stationary:
+        return False
+    try:
+        system, members = prepared(system_of(recipe(p)))
+    except InputError:  # its own run will say why
+        return True
+    system = system.with_terms(lambda term: term.shapes_ground_state)
+    # No earlier method had a ground state with a transform.
+    return not (system.key_with_transform or all(is_plain(system.equations[n]) for n in members))
+
+
 def _has_error_bars(p: Parameters) -> bool:
     return bool(vars(p).get("error_bars") or vars(p).get("tolerance"))
 
@@ -117,6 +131,12 @@ REVISIONS: list[Revision] = [
         7,
         "a Raman response that is longer than the box now wraps round it, and is not cut off",
         _has_long_response,
+    ),
+    Revision(
+        ("solve",),
+        8,
+        "a ground state could be a symmetric saddle, or lie in the wrong well",
+        _may_have_lower_state,
     ),
 ]
 

@@ -53,6 +53,7 @@ class SolveParameters(Parameters):
     """One point of `solve`. Its run ends exactly at `t_end`."""
 
     only_for_instabilities: ClassVar[tuple[str, ...]] = ("stop_amplification", "probe", *THEORY)
+    keeps_first_state = False
 
     task: Annotated[Literal["solve"], Word] = "solve"  # type: ignore[assignment]
     noise: Real = Field(0.0, ge=0, description=Parameters.model_fields["noise"].description)

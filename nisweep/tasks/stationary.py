@@ -81,7 +81,11 @@ def _state(
     guess = state.profile.reshape(-1, *state.grid.shape)
     if not end:
         equations = StationaryEquations(state.system, guess)
-        return equations, state_near(equations, guess)
+        try:
+            return equations, state_near(equations, guess)
+        except NoState as error:  # a ground state that Newton's method loses may still exist
+            error.in_doubt |= all(e.space.given.initial == "stationary" for e in state.equations)
+            raise
     ray = replace(ray, origin=start.keys, ideal=ideal)
     return Branch(ray, guess, end).state_of(ray.system_at(end))
 

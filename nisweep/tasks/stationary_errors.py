@@ -44,6 +44,10 @@ _ROUND_OFF = 1e-10  # of a number
 _NEGLIGIBLE = 30  # times its round-off: no search is spent on a smaller error
 _NOTICEABLE = {POSITION: 1e-4, WAVENUMBER: 1e-9}  # of the norm, at the ends
 _OF_SPECTRUM = ("eigenvalue", "growth_rate")
+_LOST_MODES = (
+    "a finer grid or a wider box may have lost eigenvalues in round-off, which widens their bars; "
+    "if the potential is huge far away, say `domain: physical`"
+)
 _SLOW_MODES = (
     "the eigenvalues of waves that fill an open box converge slowly, so name only the other "
     "numbers in `tolerance`, or lower `n_modes`"
@@ -95,6 +99,7 @@ class _Searches:
 
     def __init__(self, p: StationaryParameters) -> None:
         self.p, self.start, self.run = p, at_start(p), cache(self._search)
+        self.finer_has_unseen = False
         self.own = Settings(
             1.0, p.shape, (1,) * p.dimensions, "spectral", "strang", sampling=p.sampling
         )
@@ -125,6 +130,7 @@ class _Searches:
     def differences(self, coarse: Found, fine: Found) -> Sizes:
         """Return each number's change. It is NaN only where neither search has such a number."""
         changes = {}
+        self.finer_has_unseen |= bool(fine.spectrum and fine.spectrum.unseen)
         for name in self.p.quantities:
             a, b = coarse.outputs[name], fine.outputs[name]
             changes[name] = np.where(np.isnan(a) != np.isnan(b), np.inf, abs(b - a))
@@ -219,9 +225,12 @@ class _Searches:
         more: Result = {"domain_used": self.runner.grids.domain_in_words}
         for name, floor in self.round_off(run).items():
             more[f"{name}_error"] = (errors.get(name, np.inf) + floor)[()]
+        more["found_error"] = np.minimum(more["found_error"], 1.0)
         notes = [*run.notes, *filter(None, [estimate.cause])]
         if more["found_error"] and not estimate.cause:
             notes.append("a finer grid or a wider box disagrees on whether there is a state")
+        if self.finer_has_unseen and run.spectrum and not run.spectrum.unseen:
+            notes.append(_LOST_MODES)
         if self.p.tolerance is not None:
             s = estimate.settings
             grid = replace(own, shape=s.shape, lengths=tuple(np.multiply(own.lengths, s.widths)))

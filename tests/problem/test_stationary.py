@@ -69,6 +69,7 @@ def test_a_size_is_found_in_any_units(height):
 )
 def test_the_solve_is_frugal(values, most, monkeypatch):
     """A slip in a conjugate-gradient method often costs time alone."""
+    monkeypatch.setattr("nisweep.problem.ground_state.is_plain", lambda _: True)  # one descent
     calls, apply = [], stationary.StationarySolver.apply
     monkeypatch.setattr(
         stationary.StationarySolver, "apply", lambda *a: calls.append(1) or apply(*a)
