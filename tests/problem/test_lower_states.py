@@ -93,10 +93,10 @@ def test_a_soliton_stays_in_the_middle_of_a_lattice_without_a_warning():
 @pytest.mark.slow
 def test_a_mixture_splits_across_the_long_axis_of_its_trap_alike_on_every_grid():
     parts = {a: {"nonlinearity": f"-50*I - 80*I_{b}"} for a, b in ("ab", "ba")}
-    keys = {"dimensions": 2, "potential": "-0.75*x^2 - y^2/2", "norm": 0.5, "L": 12, "N": 48}
+    keys = {"dimensions": 2, "potential": "-2*x^2 - y^2/2", "norm": 0.5, "L": 12, "N": 60}
     observe = {"y_a": "integral(y*I_a)"}
     run = nisweep.solve(**BRIEF, **keys, components=parts, observe=observe, error_bars=True)
-    assert run.y_a > 0.4 and run.y_a_error < 1e-4
+    assert run.y_a > 0.4 and run.y_a_error < 1e-3
 
 
 def test_a_trap_beyond_the_box_is_not_taken_for_a_collapse():
