@@ -1,10 +1,12 @@
 """A sampled function's peak and width, between its grid points.
 
 Each function takes rows of samples, (rows, *shape), and gives positions in cells from the first
-point. A polynomial through the nearest `points` on each axis stands for the function.
+point. A polynomial through the nearest `points` on each axis stands for the function. With more
+than the usual `POINTS`, which measures their error, a peak also counts by its top between samples.
 """
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -16,6 +18,7 @@ _SIXTH_DIFFERENCE = np.array([1, -6, 15, -20, 15, -6, 1])
 _ROUGH = 6
 _TRIALS, _ZOOMS = np.linspace(-1, 1, 17), 5  # each zoom narrows the search eightfold
 _NEWTON_STEPS = 5
+_HIGH = 0.25  # of the largest sample: a lower peak does not reach half of the maximum
 
 
 def _offsets(points: int) -> np.ndarray:
@@ -43,16 +46,37 @@ def _patches(values: np.ndarray, centres: np.ndarray, mode: str, points: int) ->
 
 def _is_smooth(patches: np.ndarray, dim: int) -> np.ndarray:
     """Return whether each patch is free of jumps along an axis, through its centre."""
-    lines = np.moveaxis(patches, dim, -1).reshape(len(patches), -1, patches.shape[dim])
+    lines = np.moveaxis(patches, dim, -1).reshape(
+        len(patches), patches.shape[dim] ** (patches.ndim - 2), patches.shape[dim]
+    )
     line = lines[:, lines.shape[1] // 2, lines.shape[2] // 2 + _offsets(len(_SIXTH_DIFFERENCE))]
     return np.asarray(abs(line @ _SIXTH_DIFFERENCE) < _ROUGH * abs(line @ _SECOND_DIFFERENCE))
+
+
+def _with_tops(values: np.ndarray, points: int) -> np.ndarray:
+    """Return the samples; with more points than usual, each high peak is raised to its top."""
+    if points == POINTS:
+        return values
+    tops, dims = np.array(values, float), tuple(range(1, values.ndim))
+    is_high = values >= _HIGH * values.max(dims, keepdims=True)
+    for dim in dims:
+        rises = values >= np.roll(values, 1, dim)
+        peaks = np.nonzero(is_high & rises & ~np.roll(rises, -1, dim))
+        at = [index[:, None] for index in peaks]
+        at[dim] = (at[dim] + _offsets(points)) % values.shape[dim]
+        lines = values[(*at,)]
+        before, top, after = lines[:, points // 2 + _offsets(3)].T
+        vertices = (after - before) / (2 * (2 * top - before - after))
+        rise = (lines * _weights(vertices, points)).sum(1) - top
+        tops[peaks] += np.where(_is_smooth(lines, 1), np.fmax(rise, 0), 0)
+    return tops
 
 
 def _around_peak(
     values: np.ndarray, is_periodic: bool, points: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the index of each row's largest sample on each axis, and the points around it."""
-    largest = values.reshape(len(values), -1).argmax(axis=1)
+    largest = _with_tops(values, points).reshape(len(values), -1).argmax(axis=1)
     centres = np.transpose(np.unravel_index(largest, values.shape[1:]))
     return centres, _patches(values, centres, "wrap" if is_periodic else "clip", points)
 
@@ -73,7 +97,7 @@ def peak_height(values: np.ndarray, is_periodic: bool, points: int = POINTS) -> 
     return np.fmax(heights[(rows, *best)], values[(rows, *centres.T)])
 
 
-def _root(coefficients: np.ndarray, start: np.ndarray, low: float, high: float) -> np.ndarray:
+def _root(coefficients: np.ndarray, start: np.ndarray, low: Any, high: Any) -> np.ndarray:
     """Return a root of each column's polynomial, by Newton's method within bounds."""
     root, slopes = start, polynomial.polyder(coefficients)
     for _ in range(_NEWTON_STEPS):
@@ -92,10 +116,12 @@ def peak_position(values: np.ndarray, is_periodic: bool, points: int = POINTS) -
 
 def _first_rise(values: np.ndarray, level: np.ndarray, points: int) -> np.ndarray:
     """Return where each row first rises to its level; NaN if it starts there, or never does."""
-    after = (values >= level[:, None]).argmax(axis=1)
+    after = (_with_tops(values, points) >= level[:, None]).argmax(axis=1)
     excess = _patches(values, after[:, None], "clip", points) - level[:, None]
-    below, above = excess[:, points // 2 - 1], excess[:, points // 2]
-    offsets = _root(_to_coefficients(points) @ excess.T, above / (below - above), -1, 0)
+    # Beside a peak there is a second root, so the first is bracketed before it is sought.
+    heights = np.minimum(excess @ _weights(_TRIALS, points).T, 0)
+    start, width = _TRIALS[heights.argmax(axis=1)], _TRIALS[1] - _TRIALS[0]
+    offsets = _root(_to_coefficients(points) @ excess.T, start - width / 2, start - width, start)
     return np.where(after > 0, after + offsets, np.nan)
 
 
