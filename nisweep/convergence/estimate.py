@@ -36,6 +36,11 @@ def added(*sizes: Sizes) -> dict[str, Any]:
     return {name: sum(one[name] for one in sizes if name in one) for name in names}
 
 
+def _total(errors: Sequence[Any]) -> Any:
+    """Return a sum that is infinite if any term is, even where another is undefined."""
+    return np.where(sum(np.equal(error, math.inf) for error in errors), math.inf, sum(errors))[()]
+
+
 def excess(errors: Sizes, allowed: Sizes) -> float:
     """Return the largest ratio of an error to what is allowed, over the allowed quantities."""
     with np.errstate(all="ignore"):
@@ -134,8 +139,9 @@ def contribution(
         tail = richardson_error(axis.credible(earlier, change), reductions[name])
         error = tail + last.doubt.sizes.get(name, 0)
         error = error + sum(rung.change.get(name, 0) for rung in before)
-        # Only a quantity that is undefined itself has an undefined error, which nothing limits.
-        is_unknown = np.isnan(error) & ~np.isnan(rungs[0].change.get(name, change))
+        # Only a quantity that is undefined in sound runs has an undefined error.
+        may_be_defined = ~np.isnan(rungs[0].change.get(name, change)) | bool(last.doubt.reason)
+        is_unknown = np.isnan(error) & may_be_defined
         errors[name] = np.where(is_unknown, math.inf, error)[()]
     return errors, reductions
 
@@ -163,7 +169,7 @@ class Estimate(Generic[S, R]):
         """The error bars without the axes that failed, for quantities that all others compared."""
         parts = list(self.contributions.values())
         names = [name for name in parts[0] if all(name in part for part in parts)] if parts else []
-        return {name: SAFETY * sum(part[name] for part in parts) for name in names}
+        return {name: SAFETY * _total([part[name] for part in parts]) for name in names}
 
     @property
     def errors(self) -> dict[str, Any]:

@@ -162,6 +162,32 @@ def test_a_wider_box_in_which_the_step_is_unstable_is_not_blamed_on_the_box():
     assert abs(run.when - np.pi / 2) < run.when_error < 1e-4
 
 
+@pytest.mark.parametrize("place", np.linspace(8, 9, 6))
+def test_a_peak_whose_top_lies_between_the_samples_still_counts(place):
+    def still(height, **observe):
+        initial = f"{PULSE} + sqrt({height})*exp(-(x - {place})^2/2)"
+        return nisweep.solve(**LINEAR, initial=initial, t_end=1e-6, observe=observe, tolerance=1e-3)
+
+    run = still(0.503, width="fwhm(I)")
+    width = np.sqrt(np.log(2)) + place + np.sqrt(np.log(1.006))
+    assert abs(run.width - width) < run.width_error + 1e-6 < 0.01
+    run = still(1.002, top="argmax(I)")
+    assert abs(run.top - place) < run.top_error + 1e-6 < 0.01
+
+
+@pytest.mark.parametrize("t_end", [20, 30])
+def test_a_width_that_the_first_box_leaves_undefined_gets_a_wider_one(t_end):
+    problem = LINEAR | {"initial": PULSE, "t_end": t_end, "observe": {"width": "fwhm(I)"}}
+    run = nisweep.solve(**problem, tolerance=1e-3)
+    assert abs(run.width - 2 * np.sqrt(np.log(2) * (1 + t_end**2))) < run.width_error < 0.05
+
+
+def test_a_width_that_two_boxes_leave_undefined_gets_a_wider_one():
+    heat = {"beta": 0, "gamma": 0, "dispersion_relation": "-i*k^2", "initial": PULSE, "t_end": 800}
+    run = nisweep.solve(**heat, observe={"width": "fwhm(I)"}, tolerance=1e-3, fields=False)
+    assert abs(run.width - 2 * np.sqrt(np.log(2) * 1601)) < run.width_error < 0.1
+
+
 def eckart(height, width, k):
     rise = np.sinh(np.pi * k * width) ** 2
     return rise / (rise + np.cos(np.pi / 2 * np.sqrt(1 - 8 * height * width**2)) ** 2)
