@@ -30,6 +30,8 @@ def _positions(outputs: Outputs, dim: str) -> np.ndarray | None:
     if not (found and found.is_coordinate and found.dims == (dim,)):
         return None
     values = found.values
+    if dim.endswith("index") and np.array_equal(values, np.arange(len(values))):
+        return None  # pandas only numbers the rows
     if values.dtype.kind != "f" or not np.isfinite(values).all():
         return None
     return values if 1 < len(np.unique(values)) == len(values) else None

@@ -1,6 +1,7 @@
 """`refine` gives error bars that cover the true error, and lets a tolerance be met."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from helpers import cli, write
@@ -52,6 +53,15 @@ def test_a_result_that_is_read_off_the_grid_is_covered(run, series, tolerance):
     assert (1 - found.peak < found.peak_error).mean() >= 0.95
     assert (abs(found.place - found.centre) < found.place_error).mean() >= 0.95
     assert series().f_error.max() < 1e-12  # no interpolation enters the exact samples
+
+
+def test_the_row_numbers_of_a_table_are_no_coordinate(run, series):
+    def decay(dt):
+        n = np.arange(round(2 / dt) + 1)
+        return {"end": (1 - dt) ** n[-1], "path": pd.DataFrame({"t": n * dt, "y": (1 - dt) ** n})}
+
+    run(decay, dt=0.05, refine={"dt": 0.5}, tolerance={"end": 1e-3})
+    assert series().path_t.max() == pytest.approx(2) and "path_y_error" not in series()
 
 
 def test_a_function_may_insist_on_a_power_of_two(run):
