@@ -64,6 +64,11 @@ def _read_file(
     return sheet or table_over_k(path, choices, is_spectrum, wanted)
 
 
+def names_a_file(text: str) -> bool:
+    """Return whether a text ends like the name of a data file, which no formula does."""
+    return text.lower().endswith((".csv", ".tsv", ".txt", ".dat", *SUFFIXES))
+
+
 def read_profile(
     name: str, value: Any, folder: Path, dimensions: int, optics: Optics | None = None
 ) -> str | Samples | Sheet:
@@ -71,7 +76,7 @@ def read_profile(
     if isinstance(value, Samples | Sheet):
         return value
     if isinstance(value, str):
-        if value.lower().endswith((".csv", ".tsv", ".txt", ".dat", *SUFFIXES)):
+        if names_a_file(value):
             raise InputError(f"to read a file, write {{file: {value}}}")
         return str(as_word(value)) if as_word(value) in NAMED_STATES else value.strip()
     if isinstance(value, Mapping):

@@ -16,6 +16,7 @@ from nisweep.inputs.case_table import EMPTY, CaseTable
 from nisweep.inputs.ranges import Column
 from nisweep.problem.optics import names_in_carrier
 from nisweep.problem.parameters import PROFILES
+from nisweep.problem.values import names_a_file
 from nisweep.tasks.equation_sweep import ONE_VALUE
 from nisweep.tasks.registry import equation_task, task_of
 from nisweep.tasks.solve_parameters import SolveParameters
@@ -69,8 +70,10 @@ def _names_in(given: Any) -> Iterator[str]:
 
 
 def _file_or_formula(cell: Any, folder: Path) -> Any:
+    if not (isinstance(cell, str) and "." in cell):
+        return cell
     # Unlike Path.is_file, this takes a long formula for no file, and does not raise.
-    is_file = isinstance(cell, str) and "." in cell and os.path.isfile(folder / cell)  # noqa: PTH113
+    is_file = os.path.isfile(folder / cell) or names_a_file(cell)  # noqa: PTH113
     return {"file": cell} if is_file else cell
 
 

@@ -109,6 +109,14 @@ def _split_constants(given: Any) -> tuple[dict[str, float], dict[str, list[float
     with blaming("constants"):
         for name, value in constants.check_names(given or {}, RESERVED).items():
             with blaming(name):
+                if isinstance(value, Column):  # a cell may use the cells before it in its row
+                    columns = {n: axes[n] for n in axes if isinstance(given[n], Column)}
+                    value = Column(
+                        constants.substituted(cell, known | {n: v[row] for n, v in columns.items()})
+                        if isinstance(cell, str)
+                        else cell
+                        for row, cell in enumerate(value)
+                    )
                 if is_axis(value):
                     numbers = [float(formula.number(one)) for one in _values(value, known)]
                     axes[name] = _as_axis(value, numbers)

@@ -271,3 +271,15 @@ def test_a_list_is_no_sweep(tmp_path):
 def test_a_misspelt_cases_is_suggested():
     with pytest.raises(nisweep.InputError, match="did you mean 'cases'"):
         load({"casses": [{"A": 1}, {"A": 2}], "C": 0.5, "t_end": 1})
+
+
+def test_a_constant_that_a_row_leaves_out_follows_its_formula(tmp_path):
+    keys = PULSE | {"constants": {"a": 1, "w": "a/2"}, "cases": [{"a": 2}, {"w": 3}]}
+    found = run(keys, tmp_path / "s")
+    np.testing.assert_allclose(found.mass, np.sqrt(np.pi / 2) * np.array([4, 3]))
+
+
+def test_a_cell_that_names_a_missing_file_says_so(tmp_path):
+    keys = PULSE | {"cases": [{"initial": "gone.csv"}]}
+    with pytest.raises(InputError, match=r"gone\.csv: .*(?i:no such file|not exist|not found)"):
+        run(keys, tmp_path / "s")
