@@ -27,7 +27,7 @@ Function = Callable[[dict[str, Any]], Results]
 
 FUNCTION_BUDGET = 1000  # times the cost of the call that the user asked for
 BLOW_UP = 1e6
-_BETWEEN = (0.62, 0.21, 0.41, 0.73)  # of the way from one count to the next
+_BETWEEN = (0.68, 0.24, 0.44, 0.76)  # of the way from one resolution to the next
 _FEW_SAMPLES = 4  # times how far a result strays, since a few grids may lie close by chance
 _ROUND_OFF = 1e-10  # where nothing gives a quantity's scale, it is taken to be of order one
 
@@ -86,21 +86,25 @@ def _scaled(name: str, factor: float, arguments: Arguments) -> Arguments:
     return tuple(values.items())
 
 
-def _counts_between(low: float, high: float) -> list[int]:
-    """Return counts between two others, whose grids share few points with theirs.
+def _values_between(coarse: float, fine: float) -> list[float]:
+    """Return values of an argument between two others, whose grids share few points with theirs.
 
-    Each keeps a factor of two, which many solvers assume.
+    A count keeps a factor of two, which many solvers assume. If a step that is halved
+    divides the run into a multiple of 25 steps, these divide it too.
     """
-    counts = (round(low + part * (high - low)) // 4 * 4 + 2 for part in _BETWEEN)
-    return [n for n in dict.fromkeys(counts) if isinstance(high, int) and low < n < high]
+    if not isinstance(fine, int):
+        power = 1 if fine > coarse else -1
+        return [coarse * (1 + part * ((fine / coarse) ** power - 1)) ** power for part in _BETWEEN]
+    counts = (round(coarse + part * (fine - coarse)) // 4 * 4 + 2 for part in _BETWEEN)
+    return [count for count in dict.fromkeys(counts) if coarse < count < fine]
 
 
 class _CallRefinement(Refinement[Arguments, Results]):
     """Also tries a grid between two others, since a finer grid may keep the coarser's points.
 
-    A result that is read off the grid, such as its largest value, may then not change at all. One
-    that converges steadily lies between its values on those two. Any other is in doubt by as much
-    as it strays, and more grids are tried.
+    A result that is read off the grid or the steps, such as a maximum, may then not change at all.
+    One that converges steadily lies between its values on those two. Any other is in doubt by as
+    much as it strays, and more grids are tried.
     """
 
     sampled: Callable[[Arguments], Results]  # the results that have not been interpolated
@@ -125,10 +129,14 @@ class _CallRefinement(Refinement[Arguments, Results]):
             return found
         coarse, fine, doubts = self.run(settings), self.run(finer), dict[str, Any]()
         noise = {n: _ROUND_OFF * max(1, largest(abs(1.0 * fine[n]))) for n in found.change}
-        for count in _counts_between(dict(settings)[axis.name], dict(finer)[axis.name]):
-            between = tuple((dict(settings) | {axis.name: count}).items())
+        values = dict(settings)[axis.name], dict(finer)[axis.name]
+        # Another step may not divide the run, so it can only judge what has not changed at all.
+        is_count = isinstance(values[1], int)
+        judged = {name: is_count | (size <= noise[name]) for name, size in found.change.items()}
+        for value in _values_between(*values) if any(map(np.any, judged.values())) else ():
+            between = tuple((dict(settings) | {axis.name: value}).items())
             for name, size in self._strays(between, coarse, fine).items():
-                doubts[name] = np.maximum(doubts.get(name, 0), _FEW_SAMPLES * size)
+                doubts[name] = np.maximum(doubts.get(name, 0), _FEW_SAMPLES * size * judged[name])
             if excess(doubts, noise) <= 1:
                 break
         return found._replace(doubt=Doubt(doubts))

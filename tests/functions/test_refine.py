@@ -55,6 +55,15 @@ def test_a_result_that_is_read_off_the_grid_is_covered(run, series, tolerance):
     assert series().f_error.max() < 1e-12  # no interpolation enters the exact samples
 
 
+def test_the_step_at_which_something_happens_is_covered(run):
+    def half_life(rate, dt):
+        return dt * np.argmax(np.exp(-rate * dt * np.arange(round(4 / dt))) < 0.5)
+
+    found = run(half_life, rate=list(np.linspace(0.3, 2, 20)), dt=0.01, refine={"dt": 0.5})
+    error = found.result - np.log(2) / found.rate
+    assert (error < found.result_error).mean() >= 0.9 and found.result_error.max() < 0.1
+
+
 def test_the_row_numbers_of_a_table_are_no_coordinate(run, series):
     def decay(dt):
         n = np.arange(round(2 / dt) + 1)
