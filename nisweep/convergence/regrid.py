@@ -270,7 +270,9 @@ class Regridder:
     @cached_property
     def vanishes_far_away(self) -> bool:
         """Whether every formula of the initial field falls to nothing, far beyond the box."""
-        return self._falls_below(_UNTOUCHED)
+        profiles = (part.profile for part in self.own.parts)
+        is_uniform = any(u.any() and (u == u.flat[0]).all() for u in profiles)  # no probe sees it
+        return not is_uniform and self._falls_below(_UNTOUCHED)
 
     def _falls_below(self, fraction: float) -> bool:
         return all(far.level <= (fraction * far.largest.max()) ** 2 for far in self._far)

@@ -14,7 +14,7 @@ import numpy as np
 
 from nisweep.convergence import probes
 from nisweep.convergence.edges import Edges
-from nisweep.convergence.estimate import Doubt, Estimate, Sizes
+from nisweep.convergence.estimate import Doubt, Estimate, Sizes, added
 from nisweep.convergence.inspection import ENDS, Inspector
 from nisweep.convergence.observed import round_off
 from nisweep.convergence.refinement import Refinement
@@ -48,6 +48,10 @@ _LOST_MODES = (
     "a finer grid or a wider box may have lost eigenvalues in round-off, which widens their bars; "
     "if the potential is huge far away, say `domain: physical`"
 )
+_CONTINUOUS = (
+    "the state extends beyond any open box, whose eigenvalues only sample a continuous spectrum; "
+    "say `domain: physical`, and sweep the box's length"
+)
 _SLOW_MODES = (
     "the eigenvalues of waves that fill an open box converge slowly, so name only the other "
     "numbers in `tolerance`, or lower `n_modes`"
@@ -77,6 +81,12 @@ def _passed_on(run: Found, errors: Sizes) -> Sizes:
             if not np.isnan(run.outputs[name]):
                 found[name] = found.get(name, 0.0) + (np.inf if np.isnan(change) else change)
     return found
+
+
+def _no_spectrum(run: Found) -> Sizes:
+    """Return the errors of a state of whose eigenvalues nothing is known."""
+    unknown = {name: np.full(np.shape(run.outputs[name]), np.inf) for name in _OF_SPECTRUM}
+    return _passed_on(run, unknown)
 
 
 class _StateInspector(Inspector):
@@ -135,8 +145,7 @@ class _Searches:
             a, b = coarse.outputs[name], fine.outputs[name]
             changes[name] = np.where(np.isnan(a) != np.isnan(b), np.inf, abs(b - a))
         for run in (run for run in (coarse, fine) if run.spectrum and run.spectrum.doubt):
-            unknown = {name: np.full(np.shape(run.outputs[name]), np.inf) for name in _OF_SPECTRUM}
-            for name, size in _passed_on(run, unknown).items():
+            for name, size in _no_spectrum(run).items():
                 changes[name] = np.where(size, size, changes[name])
         return changes
 
@@ -162,6 +171,13 @@ class _Searches:
         return edges is not None and any(
             edges.part(POSITION, dim) >= _NOTICEABLE[POSITION] for dim in open_dims
         )
+
+    def _is_extended(self, run: Found) -> bool:
+        """Return whether a state goes on beyond an open box, so that its spectrum is continuous.
+
+        A doubled box keeps the wavenumbers of the first, and may well gain no faster mode.
+        """
+        return self._fills_open_box(run.edges) and self.inspector.has_background(POSITION)
 
     def refinement(self) -> Refinement[Settings, Found]:
         """Return the refinement of the grid, and of the box if it is open."""
@@ -222,6 +238,8 @@ class _Searches:
         """Return the search with its error bars. Its field is on the `stored` grid."""
         estimate, own = self.estimate(), self.p.grid
         run, errors = estimate.result, estimate.errors
+        if run.spectrum and self._is_extended(run):
+            errors, estimate = added(errors, _no_spectrum(run)), estimate.because(_CONTINUOUS)
         more: Result = {"domain_used": self.runner.grids.domain_in_words}
         for name, floor in self.round_off(run).items():
             more[f"{name}_error"] = (errors.get(name, np.inf) + floor)[()]

@@ -341,3 +341,12 @@ def test_raman_gain_beyond_the_grid_is_not_taken_for_stability():
     fine = nisweep.stationary(**wave, L=4, N=64)
     assert fine.growth_rate == pytest.approx(rate, rel=0.03)
     assert fine.growth_rate_error < 0.01
+
+
+def test_a_plane_wave_in_all_space_is_not_called_stable_since_two_boxes_are():
+    wave = {"beta": -0.5, "gamma": 1, "initial": "0.01", "N": 16, "n_modes": 1, "error_bars": True}
+    with pytest.warns(UserWarning, match="continuous spectrum"):
+        run = nisweep.stationary(**wave, domain="open")
+    assert abs(run.growth_rate - 1e-4) < run.growth_rate_error
+    assert abs(run.omega - 1e-4) < run.omega_error < 1e-9
+    assert nisweep.stationary(**wave, domain="physical").growth_rate_error == 0
