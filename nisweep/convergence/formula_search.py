@@ -71,11 +71,11 @@ class FormulaSearch:
             if (key in ("initial_spectrum", "dispersion_relation")) == (variable == WAVENUMBER):
                 yield key, probes.along_table(table, dim), False
 
-    def _jumps(self, variable: str) -> list[tuple[str, bool]]:
-        """Return each key that jumps between the samples that limit a variable's axis.
+    def _jumps(self, variable: str) -> list[tuple[str, int]]:
+        """Return each key that has a jump or a kink between the samples that limit an axis.
 
-        With it comes whether a mean over each cell can place its jumps. One beyond the user's grid
-        counts too, since refining may bring it inside.
+        With it comes the order of its sums: the second for a kink, or if a mean over each cell can
+        place a jump. One beyond the user's grid counts too, since refining may bring it inside.
         """
         grid, dims = self.grids.own.grid, range(self.runner.p.dimensions)
         reaches = _REACHES if any(piece.may_jump for piece in self.pieces) else (1,)
@@ -84,7 +84,11 @@ class FormulaSearch:
             for dim, reach in product(dims, reaches)
             for one in self._features(grid, DUAL[variable], dim, reach)
         )
-        return [(key, can_average) for key, found, can_average in lines if found.has_jumps]
+        return [
+            (key, 1 if found.has_jumps and not can_average else 2)
+            for key, found, can_average in lines
+            if found.has_jumps or found.has_kinks
+        ]
 
     @cached_property
     def _switches(self) -> tuple[float, ...]:
@@ -107,7 +111,7 @@ class FormulaSearch:
             has_jumps = any(course.features.has_jumps for course in self.courses.values())
             has_jumps |= self.breaks != self._switches or self.is_switched_by_field
             return 1 if has_jumps or self.grids.own.has_noise else None  # a path is as rough
-        orders = (1 + averaged for key, averaged in self._jumps(variable) if key != "observe")
+        orders = (order for key, order in self._jumps(variable) if key != "observe")
         return min(orders, default=None)
 
     @cached_property
@@ -115,13 +119,13 @@ class FormulaSearch:
         return probes.thresholds(self.runner.p, "observe")
 
     def observes_a_jump(self, variable: str) -> bool:
-        """Return whether a quantity sums over one of the jumps that limit an axis."""
+        """Return whether a quantity sums over one of the jumps or kinks that limit an axis."""
         if DUAL[variable] in self._observed_thresholds:
             return True
         if self.runner.p.dimensions == 1:
             return "observe" in dict(self._jumps(variable))
         observed = (p for p in self.pieces if p.key == "observe" and DUAL[variable] in p.variables)
-        return any(piece.may_jump for piece in observed)  # it may lie off the searched lines
+        return any(p.may_jump or p.may_kink for p in observed)  # it may lie off the searched lines
 
     def narrowest(
         self, edges: Edges, variable: str, dim: int
@@ -131,7 +135,7 @@ class FormulaSearch:
         That is its key, its width, its description, and whether it can be averaged.
         """
         names = edges.grid.names[dim]
-        for key, ((places, widths), _), can_average in self._features(edges.grid, variable, dim):
+        for key, ((places, widths), *_), can_average in self._features(edges.grid, variable, dim):
             if widths.size and key not in ("initial", "initial_spectrum", "drive", "observe"):
                 low, high = edges.occupied(variable, dim)
                 places, widths = (a[(low <= places) & (places <= high)] for a in (places, widths))

@@ -29,6 +29,7 @@ FORMULAS = (*PROFILES, "nonlinearity", "coupling", "langevin")
 SOURCES = ("initial", "initial_spectrum", "drive", "apply", "coupling")
 OCTAVES = 11  # of distance beyond the box, the first of which is the box itself
 _STAND_IN = np.float64(0.7)  # for a field, or a number that only a run gives
+_KINKED = ("abs", "max", "min")
 _DEEPER = 1.2  # the wells of a lattice differ by less, however they are sampled
 _LINE_POINTS, _TIME_POINTS = {1: 2**16, 2: 2**13, 3: 2**12}, 2**15
 _AT_ONCE = 1e-15  # of a run: a switch so early has happened when it starts
@@ -70,6 +71,12 @@ class Piece(NamedTuple):
     def may_jump(self) -> bool:
         """Whether it uses a discontinuous function."""
         return any(node.may_jump for node in self.tree.nodes())
+
+    @property
+    def may_kink(self) -> bool:
+        """Whether it uses a function with a discontinuous slope, on a coordinate."""
+        kinked = (node for node in self.tree.nodes() if node.symbol in _KINKED)
+        return any(node.operands and node.names & _COORDINATES.keys() for node in kinked)
 
     def at(
         self, variable: str, places: tuple[Any, ...], t: Any = 0.0, with_field: bool = True
@@ -171,10 +178,11 @@ def thresholds(p: Problem, *keys: str) -> set[str]:
 
 
 class Features(NamedTuple):
-    """What was found along some lines. `has_jumps` leaves out those that no run misplaces."""
+    """What was found along some lines. Jumps and kinks that no run misplaces are left out."""
 
     peaks: Peaks
     has_jumps: bool
+    has_kinks: bool = False
 
 
 def features_of(x: np.ndarray, lines: np.ndarray, placed: Lengths = ()) -> Features:
@@ -240,7 +248,9 @@ def along_axis(
     x = np.linspace(-halves[dim], halves[dim], max(_LINE_POINTS[len(halves)], fewest) + 1)
     across = _ACROSS[: 5 if halves[1:] else 1, None]
     places = tuple(x if n == dim else across * half for n, half in enumerate(halves))
-    return features_of(x, piece.at(variable, places, np.reshape(times, (-1, 1, 1))))
+    lines = piece.at(variable, places, np.reshape(times, (-1, 1, 1)))
+    has_kinks = piece.may_kink and features_of(x[1:], np.diff(lines)).has_jumps
+    return features_of(x, lines)._replace(has_kinks=has_kinks)
 
 
 class Distant(NamedTuple):

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pytest
 from helpers import cli, write
+from scipy.integrate import quad
 from scipy.special import erfc, erfcx
 from scipy.stats import norm
 from trials.exact import drawn, judged
@@ -186,6 +187,21 @@ def test_a_width_that_two_boxes_leave_undefined_gets_a_wider_one():
     heat = {"beta": 0, "gamma": 0, "dispersion_relation": "-i*k^2", "initial": PULSE, "t_end": 800}
     run = nisweep.solve(**heat, observe={"width": "fwhm(I)"}, tolerance=1e-3, fields=False)
     assert abs(run.width - 2 * np.sqrt(np.log(2) * 1601)) < run.width_error < 0.1
+
+
+@pytest.mark.parametrize("a", [0.54, 0.96, 1.26])
+def test_a_kink_between_the_points_is_covered(a):
+    def on_line(f):
+        return quad(f, -14, 14, points=[-a, a], epsabs=1e-12)[0]
+
+    problem = LINEAR | {"initial": PULSE, "t_end": 1, "tolerance": 1e-2, "samples": 0}
+    for text, f in ((f"abs(x - {a})", abs), (f"log(abs(x - {a}))", lambda x: np.log(abs(x)))):
+        run = nisweep.solve(**problem, observe={"q": f"integral(I*(2 + {text}))"})
+        exact = ROOT_PI * on_line(lambda x, f=f: norm.pdf(x) * (2 + f(x - a)))
+        assert abs(run.q - exact) < run.q_error
+    problem |= {"beta": 0, "potential": f"i*max(abs(x) - {a}, 0)"}
+    run = nisweep.solve(**problem, observe={"q": "integral(I)"})
+    assert abs(run.q - on_line(lambda x: np.exp(-x * x - 2 * max(abs(x) - a, 0)))) < run.q_error
 
 
 def eckart(height, width, k):
