@@ -104,12 +104,16 @@ class _CallRefinement(Refinement[Arguments, Results]):
 
     A result that is read off the grid or the steps, such as a maximum, may then not change at all.
     One that converges steadily lies between its values on those two. Any other is in doubt by as
-    much as it strays, and more grids are tried.
+    much as it strays, and more grids are tried. `sampled` gives the results of a call that have
+    not been interpolated.
     """
 
-    sampled: Callable[[Arguments], Results]  # the results that have not been interpolated
+    def __init__(self, sampled: Callable[[Arguments], Results], *more: Any) -> None:
+        super().__init__(*more)
+        self.sampled = sampled
+        self._strayed: dict[tuple[str, Arguments], Sizes] = {}  # along an axis, to these arguments
 
-    def _strays(self, between: Arguments, coarse: Results, fine: Results) -> Sizes:
+    def _outside(self, between: Arguments, coarse: Results, fine: Results) -> Sizes:
         """Return how far each result at these arguments lies outside the range of two others."""
         try:
             found = self.sampled(between)
@@ -123,22 +127,33 @@ class _CallRefinement(Refinement[Arguments, Results]):
             name: np.fmax(0, detour[name] - direct[name]) / 2 for name in detour.keys() & direct
         }
 
-    def _made(self, settings: Arguments, axis: Axis[Arguments]) -> Comparison:
-        found, finer = super()._made(settings, axis), axis.finer(settings)
-        if found.failure or is_unbounded(found.change):
-            return found
-        coarse, fine, doubts = self.run(settings), self.run(finer), dict[str, Any]()
-        noise = {n: _ROUND_OFF * max(1, largest(abs(1.0 * fine[n]))) for n in found.change}
+    def _strays(self, settings: Arguments, axis: Axis[Arguments], change: Sizes) -> Sizes:
+        """Return the furthest that each result strays within one refinement."""
+        finer, strays = axis.finer(settings), dict[str, Any]()
+        coarse, fine = self.run(settings), self.run(finer)
+        noise = {name: _ROUND_OFF * max(1, largest(abs(1.0 * fine[name]))) for name in change}
         values = dict(settings)[axis.name], dict(finer)[axis.name]
         # Another step may not divide the run, so it can only judge what has not changed at all.
         is_count = isinstance(values[1], int)
-        judged = {name: is_count | (size <= noise[name]) for name, size in found.change.items()}
+        judged = {name: is_count | (size <= noise[name]) for name, size in change.items()}
         for value in _values_between(*values) if any(map(np.any, judged.values())) else ():
             between = tuple((dict(settings) | {axis.name: value}).items())
-            for name, size in self._strays(between, coarse, fine).items():
-                doubts[name] = np.maximum(doubts.get(name, 0), _FEW_SAMPLES * size * judged[name])
-            if excess(doubts, noise) <= 1:
+            for name, size in self._outside(between, coarse, fine).items():
+                strays[name] = np.maximum(strays.get(name, 0), size * judged[name])
+            if excess(strays, noise) <= 1:
                 break
+        return strays
+
+    def _made(self, settings: Arguments, axis: Axis[Arguments]) -> Comparison:
+        found = super()._made(settings, axis)
+        if found.failure or is_unbounded(found.change):
+            return found
+        strays = self._strays(settings, axis, found.change)
+        self._strayed[axis.name, axis.finer(settings)] = strays
+        doubts = {name: _FEW_SAMPLES * size for name, size in strays.items()}
+        # What strayed in the refinement before may agree by chance in this one.
+        for name, size in self._strayed.get((axis.name, settings), {}).items():
+            doubts[name] = np.maximum(doubts.get(name, 0), size / axis.ratio)
         return found._replace(doubt=Doubt(doubts))
 
 
@@ -165,11 +180,8 @@ def call_refinement(
         for name in names
     ]
     run = cache(lambda arguments: function(dict(arguments)))
-    refinement = _CallRefinement(
-        run, absolute_differences, axes, cost, FUNCTION_BUDGET, (Exception,)
-    )
-    refinement.sampled = sampled or run
-    return refinement
+    more = absolute_differences, axes, cost, FUNCTION_BUDGET, (Exception,)
+    return _CallRefinement(sampled or run, run, *more)
 
 
 def refined_call(

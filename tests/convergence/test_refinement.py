@@ -48,6 +48,16 @@ def test_a_tolerance_is_met_without_much_waste(seed):
     assert 1e-3 / 64 < found.result["q"] - 1 < found.errors["q"] <= 1.001e-3
 
 
+@pytest.mark.parametrize("edge", [0.3015, 0.4015, 0.702])
+def test_a_sum_over_a_jump_that_has_strayed_is_not_trusted_when_two_grids_agree(edge):
+    def midpoint_rule(given):
+        x = (np.arange(given["n"]) + 0.5) / given["n"]
+        return {"q": np.mean(np.exp(x) * (x < edge))}
+
+    found = refined_call(midpoint_rule, {"n": 50}, {"n": 2}, 1e-3)
+    assert abs(found.result["q"] - np.expm1(edge)) < found.errors["q"]
+
+
 def test_only_the_axis_at_fault_is_refined():
     found = refined_call(power_law([2, 2], [1, 1e-9]), {"dt": 0.5, "N": 4}, FACTORS, {"q": 1e-3})
     assert dict(found.settings) == {"dt": 1 / 64, "N": 4}
