@@ -15,6 +15,7 @@ from nisweep.inputs import formula, syntax
 from nisweep.inputs.samples import Samples, from_arrays
 from nisweep.measure.distance import interpolated
 from nisweep.measure.filling import joins_up
+from nisweep.problem.caveats import caveat
 from nisweep.problem.grid import AXES, Grid
 from nisweep.problem.nested import with_values
 from nisweep.problem.parameters import PROFILES
@@ -75,6 +76,8 @@ class Regridder:
     def __init__(self, p: Problem) -> None:
         self.p = with_own_lengths(p)
         self.own = self.p.background()
+        for message in self.own.caveats:  # `check` and `advise` have no `cause`
+            caveat(message)
         self._sampled_field = cache(self._in_full_detail)
 
     def moved(self, u: np.ndarray, to: Grid, repeats: bool, grid: Grid | None = None) -> np.ndarray:

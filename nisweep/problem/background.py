@@ -12,6 +12,7 @@ import numpy as np
 from nisweep.errors import InputError, blaming
 from nisweep.inputs.samples import Samples
 from nisweep.memo import remembered
+from nisweep.problem.caveats import held_back
 from nisweep.problem.dispersions import Dispersion
 from nisweep.problem.equation import Equation
 from nisweep.problem.grid import Grid
@@ -50,6 +51,7 @@ class Background:
     stages: tuple["Background", ...] = ()
     durations: tuple[float, ...] = ()
     repeat: int = 1
+    caveats: tuple[str, ...] = ()
 
     @property
     def equation(self) -> Equation:
@@ -234,7 +236,13 @@ def check_dispersion(state: Background, dispersion: Dispersion) -> None:
 
 @remembered
 def built(r: Any, ideal: bool) -> Background:
-    """Return the background of a `recipe`."""
+    """Return the background of a `recipe`, with the caveats that building it has raised."""
+    with held_back() as caveats:
+        state = _built(r, ideal)
+    return replace(state, caveats=(*caveats,))
+
+
+def _built(r: Any, ideal: bool) -> Background:
     state = _started(system_of(r, ideal))
     stages, grid = [], state.grid
     for number, stage in propagations(r.stages).items():

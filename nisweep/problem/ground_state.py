@@ -9,13 +9,13 @@ and tries other wells. No search is sure to find the least of several local mini
 Where the energy has no lower bound, a trap may still hold a metastable state, which is then taken.
 """
 
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from nisweep.errors import InputError
+from nisweep.problem.caveats import caveat
 from nisweep.problem.conjugate_gradients import Stopping
 from nisweep.problem.energy import keeps_each_norm, trial_fields
 from nisweep.problem.equation import Equation
@@ -145,14 +145,11 @@ def _minimum(solver: StationarySolver, U: np.ndarray, norms: Sequence[float]) ->
     fallen = search.off_saddle(U)
     lower = search.in_best_well(fallen)
     if given.keeps_first_state and lower is not U:
-        warnings.warn(
-            "initial: this stationary state is not the lowest; `task: solve` finds a lower one",
-            stacklevel=1,
-        )
+        caveat("initial: this stationary state is not the lowest; `task: solve` finds a lower one")
     if given.keeps_first_state or (lower := search.usual_image(lower)) is U:
         return U
     if fallen is not U:
-        warn_of_search("that breaks a symmetry")
+        _warn_of_search("that breaks a symmetry")
     lower = lower * np.exp(-1j * np.angle(np.vdot(U, lower))) if np.iscomplexobj(lower) else lower
     polished = solver.descend(lower, search.rescale, w)
     return solver.descend(lower, search.rescale, w, _POLISH) if polished is None else polished
@@ -205,12 +202,11 @@ def _by_newton(solver: StationarySolver, start: np.ndarray) -> np.ndarray | None
     return None if U is None else U[solver.members].real
 
 
-def warn_of_search(kind: str = "that is complex, as with `rotation`,") -> None:
+def _warn_of_search(kind: str) -> None:
     """Say that a ground state of this kind is not sure to be the lowest state."""
-    warnings.warn(
+    caveat(
         f"initial: a ground state {kind} is the lowest that was found from several starts; a "
-        "lower one may exist",
-        stacklevel=1,
+        "lower one may exist"
     )
 
 
@@ -219,7 +215,7 @@ def _complex_state(
 ) -> np.ndarray | None:
     """Return the lowest complex state that is found from the best `real` one, or None."""
     normalised = solver.with_norm(*norms)
-    warn_of_search()
+    _warn_of_search("that is complex, as with `rotation`,")
     if len(solver.grid.shape) == 1:
         return solver.descend(real + 0j, normalised, None, _POLISH)
     starts, found, energies = VortexStarts(solver, real), {}, dict[int, float]()

@@ -17,7 +17,6 @@ from nisweep import limits
 from nisweep.errors import InputError
 from nisweep.problem.dispersions import DISPERSIONS, Dispersion
 from nisweep.problem.grid import AXES, Grid
-from nisweep.problem.ground_state import warn_of_search
 from nisweep.problem.nested import read_equation_keys
 from nisweep.problem.optics import Optics
 from nisweep.problem.space import starts_from_stationary
@@ -366,8 +365,6 @@ class Parameters(_Equation):
             )
         if self.initial in ("soliton", "plane-wave") and self.omega is not None:
             raise InputError(f"omega: a {self.initial} has none to set; use `initial: stationary`")
-        if self.starts_from_stationary and dict(self.prepare).get("rotation", self.rotation):
-            warn_of_search()  # here, since a sweep solves for its states where no user sees it
 
 
 PROFILES = (

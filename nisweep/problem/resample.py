@@ -7,6 +7,7 @@ import numpy as np
 
 from nisweep.errors import InputError
 from nisweep.inputs.samples import ProfileWarning, Samples
+from nisweep.problem.caveats import caveat
 from nisweep.problem.grid import Grid
 from nisweep.problem.optics import Optics
 
@@ -20,6 +21,12 @@ def warn(samples: Samples, message: str) -> None:
     """Tell the user something about one of their profiles."""
     if samples.source:  # nisweep's own copies have none
         warnings.warn(f"{samples.source}: {message}", ProfileWarning, stacklevel=2)
+
+
+def warn_of_harm(samples: Samples, message: str) -> None:
+    """Say that the problem does not have a profile as it was given, which each point repeats."""
+    if samples.source:
+        caveat(f"{samples.source}: {message}", ProfileWarning)
 
 
 def lie_beyond(table: Samples, k: np.ndarray) -> np.ndarray:
@@ -54,7 +61,7 @@ def warn_if_table_is_narrow(
             "against a wavelength or a frequency needs"
         )
     if (outside := spectrum[is_beyond].max(initial=0)) > _NEGLIGIBLE * spectrum.max():
-        warn(
+        (warn_of_harm if outside > _APART * spectrum.max() else warn)(
             table,
             f"the table covers {extent(table, optics)} and is extrapolated beyond, where the "
             f"field's spectrum still reaches {outside / spectrum.max():.2g} of its peak",
@@ -74,7 +81,7 @@ def on_grid(samples: Samples, grid: Grid) -> np.ndarray:
         raise InputError(f"an array of shape {values.shape} does not fit a grid of {grid.shape}")
     for x, axis in zip(samples.stated, grid.axes, strict=False):
         if x is not None and x.size == axis.N and not _matches(x, axis.x, axis):
-            warn(
+            warn_of_harm(
                 samples,
                 f"its coordinate from {x[0]:g} to {x[-1]:g} is not the grid's, and was ignored; "
                 "to have it resampled, give the array as a file",
@@ -140,7 +147,7 @@ def _spline(samples: Samples, x: np.ndarray, values: np.ndarray, grid: Grid) -> 
     cut_off = np.abs(values[np.abs(x) > grid.L / 2 + spacing]).max(initial=0)
     made_up = np.abs(value[np.abs(beyond).ravel() > spacing]).max(initial=0)
     if max(cut_off, made_up) > _NEGLIGIBLE * np.abs(values).max():
-        warn(
+        warn_of_harm(
             samples,
             f"the data, on x = {x[0]:g} to {x[-1]:g}, does not fit the domain ±{grid.L / 2:g}: "
             f"it was {'cut off' if cut_off > made_up else 'extended'} where it is still "

@@ -6,7 +6,7 @@ from nisweep.errors import InputError
 from nisweep.inputs.samples import Samples
 from nisweep.problem.grid import Grid
 from nisweep.problem.optics import Optics
-from nisweep.problem.resample import extent, warn
+from nisweep.problem.resample import extent, warn_of_harm
 from nisweep.problem.space import Space
 
 _NEGLIGIBLE = 1e-3  # of the peak amplitude, or -60 dB; measured spectra seldom reach lower
@@ -48,13 +48,15 @@ def _from_table(table: Samples, grid: Grid, optics: Optics | None) -> np.ndarray
     lost = height[(known < k[0]) | (known > k[-1])].max(initial=0) / height.max()
     if lost > _NEGLIGIBLE:
         hint = "the carrier" if optics else "that k is measured from the carrier"
-        warn(
+        warn_of_harm(
             table,
             f"the grid ends at k = ±{grid.k_max:g}, beyond which the spectrum still reaches "
             f"{lost:.2g} of its peak; check N, and {hint}",
         )
     elif (edge := height[[0, -1]].max() / height.max()) > _NEGLIGIBLE:
-        warn(table, f"the spectrum is zero beyond the table, which ends at {edge:.2g} of its peak")
+        warn_of_harm(
+            table, f"the spectrum is zero beyond the table, which ends at {edge:.2g} of its peak"
+        )
     return spectrum
 
 

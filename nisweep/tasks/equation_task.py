@@ -18,6 +18,7 @@ from nisweep.inputs.validation import validate
 from nisweep.machine import available_memory, require_memory, threads_for, using_threads
 from nisweep.memo import forget_if_large
 from nisweep.problem.background import recipe, speed_on_grid
+from nisweep.problem.caveats import held_back
 from nisweep.problem.parameters import OPTIONAL, PROFILES, Parameters
 from nisweep.tasks import costs, methods
 from nisweep.tasks.blas import one_blas_thread
@@ -141,7 +142,8 @@ class EquationTask(Task[Parameters]):
         for place in {kind: place for place, kind in enumerate(kinds)}.values():
             if (point := points[place]).size <= _CHECKED_POINTS:
                 try:
-                    check(point)
+                    with held_back():  # each point gives its own as its `cause`
+                        check(point)
                 except InputError as error:
                     name = name_of(place)
                     raise InputError(f"{name}: {error}" if name else error) from None
@@ -161,6 +163,7 @@ class EquationTask(Task[Parameters]):
             require_memory(memory, available_memory())
         try:
             with (
+                held_back(),
                 one_blas_thread(),
                 np.errstate(all="ignore"),
                 using_threads(threads),
@@ -207,7 +210,8 @@ class EquationTask(Task[Parameters]):
         return vars(point)
 
     def method(self, point: Parameters, as_of: str | None = None) -> str:
-        return self.methods.of(point, as_of)
+        with held_back():
+            return self.methods.of(point, as_of)
 
     def newest(self, names: set[str]) -> str:
         return max(names, key=methods.version_in)

@@ -42,4 +42,6 @@ class PaperTask(EquationTask):
         result |= {"C": point.C or (dt / point.dx) ** 2, "dt": dt, "S_used": state.S}
         if point.norm and point.starts_from_stationary:
             result["omega"] = state.omega
+        if state.caveats:
+            result["cause"] = "; ".join(filter(None, [result.get("cause"), *state.caveats]))
         return result

@@ -115,4 +115,5 @@ def solve(p: SolveParameters) -> Result:
     point = Point(posed(p))
     run = with_error_bars(point, p) if p.has_error_bars else point.run(point.runs.own)
     notes = [run.outputs.get("cause"), *(_warnings(point, run.edges) if run.edges else ())]
+    notes += point.runs.grids.own.caveats
     return run.outputs | ({"cause": "; ".join(filter(None, notes))} if any(notes) else {})

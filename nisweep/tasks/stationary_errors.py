@@ -298,6 +298,7 @@ def stationary(p: StationaryParameters) -> Result:
     searches = _Searches(_in_suitable_box(p))
     run = searches.with_error_bars(p.grid) if p.has_error_bars else searches.run(searches.own)
     notes, outputs = [*run.notes, *(searches.warnings(run.edges) if run.edges else ())], run.outputs
+    notes += searches.runner.grids.own.caveats
     if p.fields and p.boundary == "periodic":
         outputs = outputs | {"u_hat": p.grid.fourier_integral(outputs["u"])}
     return outputs | ({"cause": "; ".join(notes)} if notes else {})

@@ -6,8 +6,6 @@ from scipy.linalg import eigh_tridiagonal
 
 import nisweep
 from nisweep import InputError
-from nisweep.sweep.definition import load
-from nisweep.sweep.plan import make_plan
 
 approx = pytest.approx
 TRAP = {"dimensions": 2, "beta": -0.5, "potential": "-r^2/2", "N": 48, "L": 14, "norm": 1}
@@ -66,11 +64,6 @@ def test_a_lattice_stands_still_and_is_the_same_on_a_finer_grid():
     coarse, fine = (nisweep.solve(**given | {"N": N, "L": 16}, observe=observe) for N in (48, 64))
     assert abs(fine.u - fine.u_history[0] * np.exp(0.2j * fine.omega)).max() < 1e-7
     assert fine["count"] == coarse["count"] > 1 and abs(fine.H - coarse.H) < 1e-6
-
-
-def test_a_sweep_says_before_it_starts_that_its_states_are_the_lowest_found():
-    with pytest.warns(UserWarning, match="the lowest that was found"):
-        make_plan(load(GROUND | {"rotation": [0, 0.5], "task": "solve"}))
 
 
 def test_without_interaction_the_ground_state_of_an_elliptic_trap_is_known():
