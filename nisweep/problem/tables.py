@@ -70,14 +70,15 @@ def _smoothed(x: np.ndarray, y: np.ndarray, rounding: float) -> tuple[Any, float
     """Return the spline that best tells y from its scatter, and the error of its y'' at x = 0.
 
     Through every row of a rounded index, a spline would have a second derivative of pure noise. So
-    this one is fitted by least squares, with as many knots as Schwarz's criterion allows.
+    this one is fitted by least squares, with as many knots as Schwarz's criterion allows. The
+    error is that of the scatter and that of the spline's form, which other splines show.
     """
     from scipy.interpolate import make_interp_spline, make_lsq_spline
 
     rows, degree = len(x), min(5, len(x) - 1)
     y = y - np.polyval(np.polyfit(x, y, 1), x)
 
-    def fitted(pieces: int, values: np.ndarray) -> Any:
+    def fitted(pieces: int, values: np.ndarray, degree: int = degree) -> Any:
         if not pieces:
             return make_interp_spline(x, values, degree)
         knots = np.quantile(x, np.linspace(0, 1, pieces + 1))
@@ -95,7 +96,14 @@ def _smoothed(x: np.ndarray, y: np.ndarray, rounding: float) -> tuple[Any, float
     pieces = min(counts, key=score, default=0)
     noise = np.random.default_rng(0).standard_normal((rows, _DRAWS))
     noise *= scatter(pieces) if pieces else rounding
-    return fitted(pieces, y), float(np.sqrt(np.mean(fitted(pieces, noise)(0.0, 2) ** 2)))
+    spline = fitted(pieces, y)
+    if pieces:
+        others = [fitted(pieces, y, degree + more) for more in (1, 2)]
+    else:  # without a row the error is several times larger, so half of the change will do
+        rests = (np.delete([x, y], row, 1) for row in range(1, rows - 1))
+        others = [make_interp_spline(*rest, min(degree, rows - 2)) for rest in rests]
+    change = max(abs(other(0.0, 2) - spline(0.0, 2)) for other in others) / (1 if pieces else 2)
+    return spline, float(np.sqrt(np.mean(fitted(pieces, noise)(0.0, 2) ** 2) + change**2))
 
 
 def _beta2(sheet: Sheet, optics: Optics, offset: np.ndarray) -> tuple[Any, float]:
@@ -115,10 +123,10 @@ def _beta2(sheet: Sheet, optics: Optics, offset: np.ndarray) -> tuple[Any, float
     beta, doubt = _smoothed(offset, factor * values, np.mean(factor) * _rounding(values))
     if 2 * doubt > _UNUSABLE * np.median(np.abs(beta(offset, 2))):
         raise InputError(
-            f"{sheet.columns[role].heading} has too few digits, or scatters too much, for its "
-            f"second derivative: β₂ would be {number(float(beta(0.0, 2)))} ± "
-            f"{number(2 * doubt, 1)} {optics.time}²/{optics.length}; give more digits, a wider "
-            "range, or D"
+            f"{sheet.columns[role].heading} has too few digits or rows, or scatters too much, for "
+            f"its second derivative: β₂ would be {number(float(beta(0.0, 2)))} ± "
+            f"{number(2 * doubt, 1)} {optics.time}²/{optics.length}; give more digits or rows, "
+            "a wider range, or D"
         )
     return beta.derivative(2), 2 * doubt
 
