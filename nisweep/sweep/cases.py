@@ -18,6 +18,7 @@ from typing import Any
 
 from nisweep.errors import InputError, blaming
 from nisweep.inputs.case_table import EMPTY, LEFT_OUT, CaseTable, is_data_frame, read_cases
+from nisweep.inputs.headings import plain
 from nisweep.inputs.ranges import is_axis
 from nisweep.tasks.columns import WithColumns, define_with_columns, is_argument
 from nisweep.tasks.registry import task_of
@@ -220,6 +221,15 @@ def _with_cases(
     inputs = {name: _coordinate(found.space.axes[name]) for name in found.inputs if name != CASE}
     cases = Cases(_labels(table), inputs | _descriptions(table, found), (*inputs,), table.places)
     space = _folded(keys, found, cases)
+    if "function" not in keys and (optics := vars(found.space.first_point).get("optics")):
+        own = {optics.time, optics.length, "W", "rad"}
+        for heading in (table.headings[name] for name in inputs):
+            if set(re.findall(r"[^\W\d]+", re.sub(r"^[^(\[]*", "", plain(heading)))) - own:
+                warnings.warn(
+                    f"cases: the unit of {heading!r} is ignored, and its numbers are taken as "
+                    f"they stand; this sweep is in {optics.time}, {optics.length} and W",
+                    stacklevel=2,
+                )
     headings = {name: text for name, text in table.headings.items() if text != name}
     return found.task, replace(space, long_names=space.long_names | headings), cases
 

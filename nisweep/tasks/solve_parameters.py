@@ -260,6 +260,8 @@ class SolveParameters(Parameters):
         for key in stage.keys() & {"components", "apply", "filter"}:
             named = () if isinstance(stage[key], str) else dict(stage[key])
             for name in (name for name in named if name not in names):
+                if name == "file":
+                    raise InputError(f"{key}: cannot be read from a file; give a formula")
                 hint = suggestion(str(name), names) if names else "there are no `components`"
                 raise InputError(f"{key}: no component is called '{name}'; {hint}")
         if "filter" in stage and self.boundary != "periodic":
