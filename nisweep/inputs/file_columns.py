@@ -1,5 +1,6 @@
 """The columns or variables of a data file, under its own headings or the user's `columns`."""
 
+import warnings
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,6 +19,7 @@ from nisweep.inputs.array import (
 )
 from nisweep.inputs.containers import open_arrays
 from nisweep.inputs.headings import split_heading, without_groups
+from nisweep.inputs.samples import ProfileWarning
 from nisweep.inputs.table import read_table, without_unit
 from nisweep.inputs.text import decode, read_bytes
 
@@ -85,6 +87,13 @@ def columns_in(
         text = decode(read_bytes(path, limits.DATA_FILE_BYTES))
         table = read_table(text, has_settings=has_settings)
         arrays, names = {"": in_memory(table.values)}, table.headings
+        if table.passed_over and not has_settings:  # those look like headers too
+            warnings.warn(
+                f"{path.name}: the header was taken to be {', '.join(names)!r}, without the line "
+                f"{table.passed_over[0]!r}; `columns` confirms or replaces it",
+                ProfileWarning,
+                stacklevel=2,
+            )
     arrays = {n: _with_parts_joined(a) for n, a in arrays.items() if np.prod(a.shape) > 1}
     if not arrays:
         raise InputError("the file holds no array of numbers")

@@ -38,6 +38,10 @@ _PARTS = {
     "phase": {"phase", "arg", "angle"},
     "intensity": {"intensity", "power", "density"},
 }
+_PLAIN_WORDS = {  # beside those of the axes and the parts
+    *("field", "amplitude", "modulus", "magnitude", "abs", "part", "psi", "ψ", "potential"),
+    *("spectral", "omega", "delay", "er", "ei", "a", "d", "e", "i", "k", "p", "u", "v"),
+}
 _ARGUMENT = re.compile(  # as in D(λ) or arg(u)
     r"\((λ|ω|lambda|omega|[wkxt])\)|(?i:(?<=arg|gle|ase|abs)\(([aeuψ]|psi|field)\))"
 )
@@ -60,9 +64,21 @@ def split_heading(heading: str) -> tuple[str, str]:
     match = re.fullmatch(rf"(.*?)({BRACKETED})", text)
     if match and not is_part and not (match[1].endswith("/") and _FIRST_SYMBOL.search(match[1])):
         return match[1].strip().lower(), match[2][1:-1].strip()
+    for inner in re.finditer(BRACKETED, text):  # as in `power (mW) ch1`
+        before, unit, after = text[: inner.start()], inner[0][1:-1].strip(), text[inner.end() :]
+        is_unit = _FIRST_SYMBOL.match(unit) or re.match(r"[ms]$|sqrt|√", unit)
+        if is_unit and not _FIRST_SYMBOL.search(before):
+            return f"{before.strip()} {after.strip()}".strip().lower(), unit
     if match := _FIRST_SYMBOL.search(text):
         return text[: match.start()].lower(), match[1]
     return text.lower(), ""
+
+
+def unknown_words(heading: str) -> list[str]:
+    """Return the words of a heading's name that say nothing that is known of a profile."""
+    found = re.findall(r"[^\W\d_]+", split_heading(heading)[0])
+    known = _PLAIN_WORDS.union(*AXES.values(), *_PARTS.values())
+    return [word for word in found if word not in known]
 
 
 def without_groups(path: str) -> str:

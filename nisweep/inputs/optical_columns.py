@@ -181,12 +181,27 @@ def _spectrum_role(column: Column) -> str | None:
     return UNCLEAR if _OTHER_PART.match(column.name) else None
 
 
+def _loss_in_decibels(column: Column, is_of_field: bool) -> str:
+    """Return a heading for a rate of decay, which is that of the power unless it `is_of_field`."""
+    unit = column.unit
+    if not unit or unit.dimension != PER_LENGTH or FACTOR_IN_NAME.search(column.name):
+        return "loss (UNIT)"
+    size = (20 if is_of_field else 10) / np.log(10) * unit.size
+    return f"loss ({np.format_float_positional(size, 6, fractional=False, trim='-')} dB/m)"
+
+
 def _guess(column: Column, has_values: bool, is_spectrum: bool) -> str:
     """Return the likeliest heading for a column, given whether an earlier one `has_values`.
 
     It only adds to what the column's own heading says.
     """
     values, unit, name = column.values.real, split_heading(column.heading)[1], column.name
+    if is_spectrum and "phase" in name and not phase_unit(column.heading):
+        return "phase (pi)" if re.fullmatch(r"phase ?/ ?(pi|π)", name) else "phase (UNIT)"
+    is_imaginary = bool(_OTHER_PART.match(name) and re.search("beta|β", name))
+    is_rate = column.is_named(LOSS) and not (column.has_no_unit or column.is_loss_in_decibels)
+    if not is_spectrum and (is_imaginary or is_rate):
+        return _loss_in_decibels(column, is_imaginary)
     if _OTHER_PART.match(name) or _NO_GUESS.search(name) or FACTOR_IN_NAME.search(name):
         return IGNORE
     if not (column.has_no_unit or re.fullmatch("[A-G]", unit)):  # an analyser's traces are letters
@@ -235,6 +250,7 @@ def _suggested(
         elif role == UNCLEAR or (role is None and not main.intersection(roles)):
             heading = _guess(column, bool(found & main), is_spectrum)
             role = role_of(Column.of(heading, column.values))
+            role = heading.split()[0] if heading.endswith("(UNIT)") else role
         else:
             heading = re.sub(r"\[(.*)\]", r"(\1)", column.heading).replace(",", " ")
         role = LOSS if role in _LOSSES else role
@@ -280,6 +296,12 @@ def by_role(
     columns: list[Column], is_spectrum: bool, carrier: float
 ) -> tuple[dict[str, Column], tuple[str, ...]]:
     """Return the columns that count by their roles, and the headings of the others."""
+    for column in (c for c in columns if re.search(r"(?<![a-z])air(?![a-z])", c.heading.lower())):
+        if units.is_wavelength(column.heading):
+            raise InputError(
+                f"column {column.heading!r} is in air, and wavelengths must be in vacuum; in the "
+                "near infrared, head it `wavelength (1.000274 nm)` in `columns` if it is in nm"
+            )
     columns = [_with_unit(column, carrier) for column in columns]
     role_of = _spectrum_role if is_spectrum else _fibre_role
     roles = [_axis_role(c, not n, carrier) or role_of(c) for n, c in enumerate(columns)]

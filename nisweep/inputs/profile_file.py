@@ -14,9 +14,13 @@ from nisweep.inputs import units
 from nisweep.inputs.axis_order import snapshot
 from nisweep.inputs.file_columns import IGNORE, Offered, columns_in
 from nisweep.inputs.headings import (
+    FACTOR_IN_NAME,
+    SQUARE_NAME,
+    is_named,
     part_of,
     radians_in,
     split_heading,
+    unknown_words,
     without_groups,
     words,
 )
@@ -92,16 +96,31 @@ def _in_unit(values: np.ndarray, role: str, heading: str, wanted: str | None, so
         return values * radians_in(heading)
     if role in PARTS and unit.lower().startswith("db"):
         raise InputError(f"column {heading!r} is in dB, which only a spectrum with `optics` may be")
-    if not (wanted and unit) or (role != "x" and units.is_arbitrary(unit)):
-        return values
-    if (factor := units.ratio(unit, wanted)) is None:
+    return values * _factor(role, heading, wanted, source) if wanted else values
+
+
+def _factor(role: str, heading: str, wanted: str, source: str) -> float:
+    """Return what converts a column to the `wanted` unit, and say what was assumed for that.
+
+    A word that is not understood may be a unit, as in `power_mw`, unless the heading has another.
+    """
+    (name, unit), unknown = split_heading(heading), unknown_words(heading)
+    has_unit = unit and not (role != "x" and units.is_arbitrary(unit))
+    factor = units.ratio(unit, wanted) if has_unit else 1.0
+    has_factor = FACTOR_IN_NAME.search(name) and not is_named(heading, SQUARE_NAME)
+    if factor is None or has_factor or (not unit and 0 < len(unknown) < len(words(name))):
         raise InputError(
-            f"column {heading!r} cannot be converted to {wanted}; if it is to be taken as it "
-            "stands, name the columns without units in `columns`"
+            f"column {heading!r} cannot be converted to {wanted}; head the columns plainly in "
+            "`columns`, as in [time (fs), power (mW)], or without units to take them as they stand"
         )
-    if factor != 1:
-        _warn(source, f"column {heading!r} was converted to {wanted}")
-    return values * factor
+    column = f"column {heading!r}" if heading else f"`{role}`"
+    if not has_unit:
+        _warn(source, f"{column} has no unit, and was taken as {wanted}")
+    elif factor != 1:
+        _warn(source, f"{column} was converted to {wanted}")
+    elif unknown or (re.search(r"\d", name) and not is_named(heading, SQUARE_NAME)):
+        _warn(source, f"{column} was taken as {wanted}, whatever the rest of its heading means")
+    return factor
 
 
 class _Read(NamedTuple):

@@ -5,8 +5,9 @@ import csv
 import re
 import unicodedata
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import takewhile, zip_longest
 from statistics import mode
+from typing import NamedTuple
 
 import numpy as np
 
@@ -40,6 +41,7 @@ class Table:
 
     headings: list[str]
     values: np.ndarray
+    passed_over: tuple[str, ...] = ()  # other lines that might have been the header
 
     @property
     def names(self) -> list[str]:
@@ -121,38 +123,67 @@ def _starts_units(cells: list[str]) -> bool:
 
 def _with_units(names: list[str], units: list[str]) -> list[str]:
     bare = (unit[1:-1] if re.fullmatch(BRACKETED, unit) else unit for unit in units)
-    return [f"{name} ({unit})" if unit else name for name, unit in zip_longest(names, bare)]
+    pairs = zip_longest(names, bare)
+    return [f"{name} ({u})" if u and f"({u})" not in name else name for name, u in pairs]
 
 
-def _fits(cells: list[str], width: int, is_nearest: bool, has_settings: bool) -> bool:
+def _fits(cells: list[str], width: int, has_settings: bool) -> bool:
     """Return whether a line's cells may be the names or the units of so many columns."""
-    if is_nearest and _starts_units(cells):  # its last cells may be empty
+    if _starts_units(cells):  # its last cells may be empty
         return len(cells) <= width
     return len(cells) == width and not (has_settings and any(map(_is_number, cells)))
 
 
-def _header(above: list[str], delimiter: str, width: int, has_settings: bool) -> list[str]:
-    """Return the columns' headings from the lines above the data, which may be comments.
+class _Line(NamedTuple):
+    """A line above the data, with the `mark` that splits it into cells that fit the columns."""
 
-    It is the nearest line that fits, unless that holds the units of an earlier one.
+    text: str
+    cells: list[str]
+    mark: str
+
+    def has_units_of(self, names: "_Line") -> bool:
+        """Return whether this may be the row of units below some names, and is no remark."""
+        pairs = zip(names.cells, self.cells, strict=False)
+        clashes = any(unit and name != without_unit(name) for name, unit in pairs)
+        is_repeated = len({*self.cells}) == 1 < len(self.cells) and self.cells[0].isalpha()
+        is_remark = is_repeated or self.mark != names.mark or re.search(r"\d{4}", self.text)
+        is_bracketed = any(re.fullmatch(BRACKETED, cell) for cell in self.cells)
+        return _starts_units(self.cells) or not (clashes or (is_remark and not is_bracketed))
+
+
+def _header(found: list[_Line], width: int) -> tuple[list[str], tuple[str, ...]]:
+    """Return the columns' headings, and the other lines that are split just like them.
+
+    The names are above a row of units, below which Origin has rows of comments. Without one they
+    are in the nearest line, unless only the one before it names an axis.
     """
-    found: list[list[str]] = []
+    below = [*takewhile(lambda line: not _names_an_axis(line.cells), found[:-1])]
+    at = next((n + 1 for n, line in enumerate(below) if _starts_units(line.cells)), 0)
+    if not at and below and _names_an_axis(found[1].cells):
+        at = 1
+    if not found or len((names := found[at]).cells) != width:
+        return [], ()
+    units = found[at - 1] if at and found[at - 1].has_units_of(names) else None
+    others = (line for line in found if line.mark == names.mark and line not in (names, units))
+    headings = _with_units(names.cells, units.cells) if units else names.cells
+    return headings, tuple(line.text for line in others)
+
+
+def _fitting_lines(above: list[str], delimiter: str, width: int, has_settings: bool) -> list[_Line]:
+    """Return the lines above the data that fit its columns, nearest first. Comments count too."""
+    found: list[_Line] = []
     for line in reversed(above):
         for mark in (delimiter, ",", " ", "  "):
             names = _headings(line, mark)
-            if len(names) > width and mark.strip(" ") and width not in map(len, found):
+            if len(names) > width and mark.strip(" ") and all(len(f.cells) < width for f in found):
                 if has_settings:
                     names = names[:width]
                 elif _names_an_axis(names[:1]) or _VALUES.match(names[width]):
                     raise InputError(f"column {without_unit(names[width])!r} has no values")
-            if _fits(names, width, not found, has_settings):
-                found.append(names)
+            if _fits(names, width, has_settings):
+                found.append(_Line(line.strip(), names, mark))
                 break
-    if found[1:]:
-        nearest, earlier = found[:2]
-        if _starts_units(nearest) or (_names_an_axis(earlier) and not _names_an_axis(nearest)):
-            return _with_units(earlier, nearest)
-    return found[0] if found and len(found[0]) == width else []
+    return found
 
 
 def _data_rows(rows: list[Row]) -> list[Row]:
@@ -234,8 +265,9 @@ def read_table(text: str, finite: bool = True, has_settings: bool = False) -> Ta
         if len(cells) != width:
             raise InputError(f"line {n} has {len(cells)} values, but line {start} has {width}")
     above = [line for n, line in lines if n < start and re.search(r"\w", line)]  # no ruled line
-    names = _header(above, delimiter, width, has_settings)
+    names, passed_over = _header(_fitting_lines(above, delimiter, width, has_settings), width)
     found = (_column(rows, i, finite, has_settings) for i in range(width))
     columns = {i: column for i, column in enumerate(found) if column is not None}
     check_decimal_mark([(n, cells[i]) for n, cells in rows[:_HEAD] for i in columns])
-    return Table([names[i] for i in columns if names], np.column_stack(list(columns.values())))
+    values = np.column_stack(list(columns.values()))
+    return Table([names[i] for i in columns if names], values, passed_over)

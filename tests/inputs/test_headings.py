@@ -16,6 +16,7 @@ from nisweep.checks.sources import opened
 from nisweep.inputs.profile_file import from_file
 from nisweep.problem.optics import read_optics
 from nisweep.problem.values import read_profile
+from nisweep.sweep.cases import task_and_space
 
 pytestmark = pytest.mark.filterwarnings("error::nisweep.inputs.samples.ProfileWarning")
 
@@ -208,3 +209,60 @@ def test_three_columns_that_a_release_read_in_order_still_are(tmp_path):
     with pytest.warns(UserWarning, match="'Q' was taken as `imag`"):
         found = from_file(table(tmp_path, "t/ps,I,Q", X, U.real, U.imag), is_field=True)
     np.testing.assert_allclose(found.values, U)
+
+
+def pulse(folder, header):
+    """Returns the peak power of a column whose largest number is 1, and what the user was told."""
+    path = table(folder, header, X, SIZE)
+    run, words = solved(optics=OPTICS, initial={"file": path}, N=16, L=4)
+    return abs(run.u.values).max() ** 2, words
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Time (ps),Power [mW] - Trace A",
+        "Time (ps) rel.,Power (mW) ch1",
+        "Time (ps),Power (mW).1",
+        "Time,Power\nps,mW\n,pulse A",
+        "Time,Power\nps,mW\nrun 3,run 3\nnew,old",
+        "# Time (ps), Power (mW)\n# measured 2024-03-01",
+        "Time (ps),Power (mW)\nsample,after EDFA",
+    ],
+)
+def test_other_text_hides_no_unit(tmp_path, header):
+    assert pulse(tmp_path, header)[0] == pytest.approx(1e-3)
+
+
+@pytest.mark.parametrize(
+    "header", ["time_ps,power_mw", "time_nsec,power (W)", "t (ps),power (W) x 1000"]
+)
+def test_a_heading_that_may_hide_a_unit_is_refused(tmp_path, header):
+    with pytest.raises(InputError, match="cannot be converted"):
+        pulse(tmp_path, header)
+
+
+@pytest.mark.parametrize(
+    ("header", "note"),
+    [
+        ("time,power", "'power' has no unit, and was taken as W"),
+        ("", "`x` has no unit, and was taken as ps"),
+        ("t (ps),power (W) halved", "whatever the rest of its heading means"),
+        ("Time,Power\ns,mW\n,field", "without the line"),
+    ],
+)
+def test_nothing_is_assumed_of_a_header_in_silence(tmp_path, header, note):
+    assert note in pulse(tmp_path, header)[1]
+
+
+@pytest.mark.parametrize("below", ["float,float,float", "# measured on 2024-03-01"])
+def test_a_remark_is_no_unit_of_a_phase(tmp_path, below):
+    path = table(tmp_path, f"x,intensity,phase\n{below}", X, SIZE**2, PHASE)
+    assert np.allclose(solved(initial={"file": path}, N=16, L=4)[0].u, U)
+
+
+def test_a_case_says_that_its_unit_is_ignored(tmp_path):
+    keys = {"optics": OPTICS, "gamma": 0, "initial": "sech(x)"}
+    with pytest.warns(UserWarning, match="is ignored") as caught:
+        task_and_space(keys | {"cases": [{"t_end (m)": 5, "dt (km)": 1}]}, tmp_path)
+    assert len(caught) == 1 and "t_end (m)" in str(caught[0].message)

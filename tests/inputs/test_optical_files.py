@@ -157,6 +157,33 @@ def test_an_index_with_too_few_digits_is_refused(tmp_path):
         nisweep.solve(**SOLITON, dispersion_relation=sheet)
 
 
+@pytest.mark.parametrize("rows", [6, 7, 8, 10, 13, 21])
+@pytest.mark.parametrize("ends", [(500, 1560), (400, 1600), (1000, 2000), (500, 2400)])
+def test_a_sparse_index_is_refused_or_within_its_uncertainty(tmp_path, ends, rows):
+    nm = np.linspace(*ends, rows)
+    sheet = table(tmp_path, "wavelength (nm),n", nm, silica(nm), digits="%.7f")
+    try:
+        _, words = said(**SOLITON, dispersion_relation=sheet)
+    except InputError as error:
+        assert "too few digits or rows" in str(error) and rows < 21
+        return
+    value, doubt = re.search(r"β₂ = (\S+)(?: ± (\S+))?", words).groups()
+    assert float(value) == approx(silica_beta2(), abs=float(doubt or 0) + 0.1)
+
+
+@pytest.mark.parametrize(
+    ("heading", "per_km"),
+    [("alpha (1/m)", 1e3), ("absorption (cm^-1)", 1e5), ("Im(beta) (1/m)", 2e3)],
+)
+def test_the_columns_that_a_refusal_proposes_keep_a_loss(tmp_path, heading, per_km):
+    sheet = table(tmp_path, f"nm,D (ps/nm/km),{heading}", NM, D, 0 * NM + 100 / per_km)
+    with pytest.raises(InputError) as refusal:
+        nisweep.solve(**SOLITON, dispersion_relation=sheet)
+    sheet["columns"] = re.search(r"columns: \[(.*?)\]", str(refusal.value))[1].split(", ")
+    run = nisweep.solve(**SOLITON, dispersion_relation=sheet, observe={"E": "integral(I)"})
+    assert run["E"] == approx(312.5 * np.exp(-100 * SOLITON["t_end"]), rel=1e-5)
+
+
 # The pulse is late, chirped and on the blue side, so no sign can be wrong unseen.
 PULSE = "exp(-(1 + 0.7*i)*((x - 1)/0.2)^2/2 - 8*i*x)"
 STILL = GRID | {"gamma": 0, "dt": 1, "t_end": 1}
@@ -317,7 +344,6 @@ def test_a_header_below_settings_needs_no_columns(tmp_path):
         ),
         ("nm,n,CL (dB/m)", (NM, INDEX, 0 * NM), "nm, n, loss (dB/m)"),
         ("nm,neff TE,neff TM", (NM, INDEX, INDEX), "nm, effective index, ignore"),
-        ("nm,n,Im(beta)", (NM, INDEX, 1e-9 + 0 * NM), "nm, n, ignore"),
         ("nm,D (ps/nm/km),THz", (NM, D, C / NM), "nm, D (ps/nm/km), ignore"),
     ],
 )
@@ -346,7 +372,9 @@ def test_a_doubt_is_refused_with_the_columns_that_settle_it(
         ("nm,beta2 x 1e-3 (ps^2/m)", (NM, BETA2), "several ways. Beside `file`, `columns` may"),
         ("nm,-D (ps/nm/km)", (NM, -D), "several ways"),
         ("nm,n,mode 1", (NM, silica(NM), INDEX), "several ways.*leaves out 'mode 1'"),
-        ("nm,D (ps/nm/km),alpha (1/km)", (NM, D, NM), r"leaves out 'alpha \(1/km\)'"),
+        ("nm,D (ps/nm/km),alpha (1/km)", (NM, D, NM), r"loss \(0.00434294 dB/m\)\]"),
+        ("nm,n,Im(beta)", (NM, INDEX, 1e-9 + 0 * NM), r"nm, n, loss \(UNIT\)\]"),
+        ("Wavelength (air) (nm),D (ps/nm/km)", (NM, D), "must be in vacuum"),
         ("nm,n,k,loss (dB/m)", (NM, INDEX, 0 * NM, 0 * NM), "only one of 'k' and"),
         ("nm,n,extinction (1/cm)", (NM, INDEX, 0 * NM), "several ways"),
         ("nm,n,Im(n)", (NM, INDEX, 1e-12 * (NM - 1500)), "changes sign"),
