@@ -97,13 +97,16 @@ def _symbol(symbol: str) -> Unit | None:
     import pint
 
     try:
-        base = _registry().Quantity(1.0, _DECIBELS.get(symbol, symbol)).to_base_units()
+        zero, base = (
+            _registry().Quantity(n, _DECIBELS.get(symbol, symbol)).to_base_units()
+            for n in (0.0, 1.0)
+        )
     except (pint.PintError, ValueError):
         return None
     powers = dict(base.dimensionality)
     time, length, mass = (int(powers.pop(f"[{name}]", 0)) for name in ("time", "length", "mass"))
     unit = Unit(float(base.magnitude), (time, length, mass), (symbol,))
-    if powers:
+    if powers or zero.magnitude:  # a logarithmic unit, such as the neper, has no size
         return None
     return unit._replace(size=2 * math.pi * unit.size) if unit.counts_cycles else unit
 

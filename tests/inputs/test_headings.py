@@ -14,6 +14,7 @@ import nisweep
 from nisweep import InputError
 from nisweep.checks.sources import opened
 from nisweep.inputs.profile_file import from_file
+from nisweep.inputs.units import read_unit
 from nisweep.problem.optics import read_optics
 from nisweep.problem.values import read_profile
 from nisweep.sweep.cases import task_and_space
@@ -266,3 +267,8 @@ def test_a_case_says_that_its_unit_is_ignored(tmp_path):
     with pytest.warns(UserWarning, match="is ignored") as caught:
         task_and_space(keys | {"cases": [{"t_end (m)": 5, "dt (km)": 1}]}, tmp_path)
     assert len(caught) == 1 and "t_end (m)" in str(caught[0].message)
+
+
+@pytest.mark.parametrize("unit", ["Np/m", "neper/km", "octave", "decade/m"])
+def test_a_logarithmic_unit_has_no_size(unit):
+    assert read_unit(unit) is None
