@@ -6,6 +6,7 @@ x is then a time and t a distance, and the wave exp(ikx) has the angular frequen
 import json
 import math
 import re
+import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -140,6 +141,12 @@ def with_omega0(given: Mapping[str, Any]) -> dict[str, Any]:
         named = constants.check_names(given.get("constants") or {}, ())
     if "k" in named:
         raise InputError("constants: k: with `optics`, that is the frequency's offset; rename it")
+    if "wavelength" in named:
+        warnings.warn(
+            "constants: 'wavelength' hides the wavelength of each wave from every formula; rename "
+            "it, unless that is meant",
+            stacklevel=2,
+        )
     used = names_in_carrier(given["optics"])
     last = max((n for n, name in enumerate(named, 1) if formula.as_parsed(name) in used), default=0)
     optics: Any = read_optics(given["optics"], dict.fromkeys(named, 1.0) if last else {})

@@ -96,7 +96,8 @@ def test_a_grid_beyond_zero_frequency_spoils_no_wavelength():
 
 def test_the_users_own_names_keep_their_meaning():
     constants = {"omega0": 3, "wavelength": 5}
-    assert nisweep.solve(**RED, constants=constants, observe={"a": "omega0*wavelength"}).a == 15
+    with pytest.warns(UserWarning, match="'wavelength' hides"):
+        assert nisweep.solve(**RED, constants=constants, observe={"a": "omega0*wavelength"}).a == 15
     run = nisweep.solve(**RED, observe={"wavelength": "mean(wavelength)", "um": "wavelength/1000"})
     assert run.um == approx(RED_NM / 1000, abs=1e-6)
 
