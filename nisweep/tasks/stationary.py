@@ -39,6 +39,7 @@ class Found(NamedTuple):
 
     outputs: Result
     notes: list[str]
+    grid: Grid
     measure: Observables | None = None
     edges: Edges | None = None
     spectrum: Spectrum | None = None
@@ -119,7 +120,8 @@ def _unmet_keys(equations: StationaryEquations, at: Iterate) -> Iterator[str]:
         yield f"{listed(unmet)}, and not as given, since {why}"
 
 
-def _edges(grid: Grid, u: np.ndarray) -> Edges:
+def edges_of(grid: Grid, u: np.ndarray) -> Edges:
+    """Return what one field has at the ends of its box and of its spectrum."""
     edges = Edges(np.zeros(1, int), grid)
     edges.observe(edges.steps, u)
     return edges
@@ -133,8 +135,8 @@ def search(p: StationaryParameters, start: Problem, ideal: bool = False) -> Foun
     except NoState as error:
         outputs: Result = dict.fromkeys(p.quantities, np.nan) | {"found": 0.0}
         outputs |= {"eigenvalue": np.full(p.n_modes, np.nan * 1j), "u": np.full(shape, np.nan * 1j)}
-        edges = None if error.last is None else _edges(start.grid, error.last.reshape(shape))
-        return Found(outputs, [str(error)], edges=edges, in_doubt=error.in_doubt)
+        edges = None if error.last is None else edges_of(start.grid, error.last.reshape(shape))
+        return Found(outputs, [str(error)], start.grid, edges=edges, in_doubt=error.in_doubt)
     system, grid, u = equations.system, equations.grid, at.U.reshape(shape)
     outputs = dict(zip(p.own_results, [1.0, *map(float, _numbers(equations, at))], strict=False))
     notes, modes = list(_unmet_keys(equations, at)), None
@@ -146,4 +148,4 @@ def search(p: StationaryParameters, start: Problem, ideal: bool = False) -> Foun
     measure = Observables(p.observe, grid, u, *numbers, partial(energy, system), system.names)
     outputs |= {name: values[0] for name, values in measure(u[None], np.zeros(1)).items()}
     rate = equations.linearised(at).rate if len(equations.sizes) else 0.0  # else omega is 0
-    return Found(outputs | {"u": u}, notes, measure, _edges(grid, u), modes, rate)
+    return Found(outputs | {"u": u}, notes, grid, measure, edges_of(grid, u), modes, rate)

@@ -32,7 +32,7 @@ from nisweep.problem.newton import NoState
 from nisweep.problem.posed import Problem
 from nisweep.tasks.posing import with_box
 from nisweep.tasks.precheck import with_bump
-from nisweep.tasks.stationary import Found, at_start, check_stationary, search
+from nisweep.tasks.stationary import Found, at_start, check_stationary, edges_of, search
 from nisweep.tasks.stationary_parameters import StationaryParameters, in_formulas
 from nisweep.tasks.variables import Result
 from nisweep.wording import percent
@@ -152,6 +152,8 @@ class _Searches:
     def doubt(self, variable: str, run: Found) -> Doubt:
         """Return the errors that a search may share with one that ends sooner in this variable."""
         if run.edges is None or not run.outputs["found"]:
+            if reason := self.overlooked(run.grid, variable):
+                return Doubt({"found": 1.0}, reason)
             is_unsure = run.in_doubt if variable == WAVENUMBER else self._fills_open_box(run.edges)
             return Doubt({"found": 1.0}, "a state may exist all the same") if is_unsure else Doubt()
         exact = self.runner.ideal(self.own)  # each finer grid places a jump and a wall exactly
@@ -164,6 +166,15 @@ class _Searches:
             sizes["growth_rate"] += max(modes.beyond.rate - modes.growth_rate, 0)
             sizes["eigenvalue"] += abs(modes.beyond.rate) + np.nan_to_num(abs(modes.eigenvalues))
         return Doubt(_passed_on(run, sizes | {"found": 0.0}), gap.reason)
+
+    def overlooked(self, grid: Grid, variable: str) -> str | None:
+        """Return why a grid that ends in a variable may lack a state of the equation, if it may."""
+        if variable == POSITION:
+            misses = any(self.runner.grids.open_axes) and self.runner.grids.misses_a_well(grid)
+            return "the potential has a deeper well beyond the box" if misses else None
+        everywhere, exact = edges_of(grid, np.ones(grid.shape)), self.runner.ideal(self.own)
+        too_narrow = partial(self.inspector.formulas.too_narrow, exact, everywhere, POSITION)
+        return next(filter(None, map(too_narrow, range(self.p.dimensions))), None)
 
     def _fills_open_box(self, edges: Edges | None) -> bool:
         """Return whether a state reaches an open end, which may then be what ends its branch."""
@@ -299,6 +310,8 @@ def stationary(p: StationaryParameters) -> Result:
     run = searches.with_error_bars(p.grid) if p.has_error_bars else searches.run(searches.own)
     notes, outputs = [*run.notes, *(searches.warnings(run.edges) if run.edges else ())], run.outputs
     notes += searches.runner.grids.own.caveats
+    if not (outputs["found"] or p.has_error_bars):
+        notes += filter(None, [searches.overlooked(run.grid, WAVENUMBER)])
     if p.fields and p.boundary == "periodic":
         outputs = outputs | {"u_hat": p.grid.fourier_integral(outputs["u"])}
     return outputs | ({"cause": "; ".join(notes)} if notes else {})

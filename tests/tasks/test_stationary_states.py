@@ -303,3 +303,13 @@ def test_without_error_bars_a_poor_grid_is_warned_of(L, hint):
 def test_bad_input_is_refused(keys, message):
     with pytest.raises(nisweep.InputError, match=message):
         state(**TRAP | keys)
+
+
+def test_a_state_is_not_denied_by_grids_that_misjudge_a_narrow_well():
+    """A delta well of unit area holds a soliton of norm 2(sqrt(2 omega) - 1) above omega = 1/2."""
+    defect = {"beta": -0.5, "gamma": 1, "omega": 0.6, "n_modes": 0}
+    defect |= {"potential": "exp(-(x/0.05)^2)/(0.05*sqrt(pi))"}
+    run = nisweep.stationary(**defect, tolerance=1e-2)
+    assert run.found and run.norm == pytest.approx(2 * (np.sqrt(1.2) - 1), abs=0.1)
+    with pytest.warns(UserWarning, match="feature of width 0.08"):
+        assert not nisweep.stationary(**defect).found
