@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from nisweep.sweep.run import run
     from nisweep.tasks.single import modes, perturb, simulate, solve, stationary
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "InputError",
     "SweepError",
