@@ -230,6 +230,8 @@ def _guess_of_axis(column: Column, carrier: float) -> str | None:
         return None
     if column.values.real.min() < 0:
         unit = split_heading(heading)[1] if is_rate else "THz"
+        is_clear = "rad" in unit or ("hz" in unit.lower() and not units.is_angular(heading))
+        unit = unit if is_clear else "UNIT, as rad/ps or THz"
         return None if is_wavelength else f"frequency offset ({unit})"
     ruled_out = "frequency" if is_wavelength else "wavelength" if is_frequency else ""
     fitting = (*_fitting_axes(column, carrier), *_fitting_axes(column, carrier, 2))
