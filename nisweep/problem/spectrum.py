@@ -10,7 +10,27 @@ from nisweep.problem.resample import extent, warn_of_harm
 from nisweep.problem.space import Space
 
 _NEGLIGIBLE = 1e-3  # of the peak amplitude, or -60 dB; measured spectra seldom reach lower
+_FAINT = 1e-2  # of the peak amplitude: below it, a measured phase is often only noise
 ONE_TURN = 2.01 * np.pi  # the most that a wrapped phase spans, where pi was rounded up
+
+
+def _unwrapped(table: Samples, phase: np.ndarray) -> np.ndarray:
+    """Return a table's phase without its wraps, and warn where its rows may be too far apart.
+
+    A step that passes π from one row to the next seems to change its sign.
+    """
+    if not np.ptp(phase) < ONE_TURN:
+        return phase
+    phase, height = np.unwrap(phase), np.abs(table.values)
+    if (
+        part := height[1:-1][abs(np.diff(phase, 2)) > np.pi].max(initial=0) / height.max()
+    ) > _FAINT:
+        warn_of_harm(
+            table,
+            f"the phase may be unwrapped wrongly where the spectrum has {part:.2g} of its peak, "
+            "since it changes too much between rows; give it unwrapped, or in more rows",
+        )
+    return phase
 
 
 def _interpolated(table: Samples, k: np.ndarray) -> np.ndarray:
@@ -26,8 +46,7 @@ def _interpolated(table: Samples, k: np.ndarray) -> np.ndarray:
     if table.phase is None:
         inside = CubicSpline(known, values)(k)
     else:
-        is_wrapped = np.ptp(table.phase) < ONE_TURN
-        phase = CubicSpline(known, np.unwrap(table.phase) if is_wrapped else table.phase)(k)
+        phase = CubicSpline(known, _unwrapped(table, table.phase))(k)
         signed = table.without_phase()
         height = CubicSpline(known, np.abs(values) if signed is None else signed)(k)
         inside = (height.clip(0) if signed is None else height) * np.exp(1j * phase)

@@ -118,3 +118,12 @@ def test_a_list_of_formulas_and_files_is_an_axis(tmp_path, client):
     masses = {"exp(-x^2/2)": np.pi**0.5, "pulse.txt": 18, "sech(x)": 2}
     assert found.mass.sel(potential="0").to_series().to_dict() == approx(masses)
     assert found.mass.sel(potential="i/2", initial="sech(x)") == approx(2 / np.e)
+
+
+def test_a_wrapped_phase_whose_rows_are_too_far_apart_draws_a_warning(tmp_path):
+    k = np.linspace(-6, 6, 61)
+    table = np.c_[k, np.exp(-(k**2)), np.angle(np.exp(5j * k**2))]  # its step passes π at k = 1.6
+    np.savetxt(tmp_path / "s.csv", table, delimiter=",", header="k,intensity,phase", comments="")
+    with pytest.warns(UserWarning, match="unwrapped wrongly"):
+        run = nisweep.solve(initial_spectrum={"file": tmp_path / "s.csv"}, L=200, dt=1, t_end=1e-9)
+    assert "unwrapped wrongly" in run.cause.item()
