@@ -72,16 +72,18 @@ def is_decided(condition: Condition, values: Mapping[str, Any], bars: Mapping[st
     each quantity, so it also holds for a window such as `abs(q - 1) < 0.01`.
     """
 
-    def difference(shifts: Mapping[str, Any]) -> Any:
-        moved = {**values, **{name: values[name] + shift for name, shift in shifts.items()}}
-        left, right = condition.sides(moved)
+    def difference(at: Mapping[str, Any]) -> Any:
+        left, right = condition.sides(at)
         return 1.0 * left - right
 
-    def corners(name: str) -> list[Any]:
+    def ends(name: str) -> list[Any]:
         signs = (1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j) if np.iscomplexobj(values[name]) else (1, -1)
-        return [sign * bars[name] for sign in signs]
+        return [values[name] + sign * bars[name] for sign in signs]
 
     with np.errstate(invalid="ignore"):  # an infinite bar may give NaN, which decides nothing
-        centre = difference({})
-        shifts = (dict(zip(bars, corner, strict=True)) for corner in product(*map(corners, bars)))
-        return abs(centre) >= np.max([abs(difference(shift) - centre) for shift in shifts], axis=0)
+        corners = [{**values, **dict(zip(bars, c, strict=True))} for c in product(*map(ends, bars))]
+        centre, truth = difference(values), condition.truth(values)
+        change = np.max([abs(difference(corner) - centre) for corner in corners], axis=0)
+        # The bar of a count may end just on the threshold, where < and <= differ.
+        agrees = np.all([condition.truth(corner) == truth for corner in corners], axis=0)
+        return (abs(centre) > change) | ((abs(centre) == change) & agrees)

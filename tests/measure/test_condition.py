@@ -43,3 +43,11 @@ def test_a_result_is_found_by_its_name_before_any_other_meaning(result, axis, un
         {"search": axis, "until": until, "quantities": json.dumps([result])},
     )
     assert nisweep.thresholds(data).first_true == first
+
+
+@pytest.mark.parametrize(
+    ("text", "count", "bar", "is_sure"),
+    [("n < 1", 0, 1, False), ("n <= 1", 0, 1, True), ("n > 0", 1, 1, False), ("n < 1", 1, 0, True)],
+)
+def test_a_bar_that_ends_on_the_threshold(text, count, bar, is_sure):
+    assert is_decided(Condition.parse(text), {"n": np.array(count)}, {"n": bar}) == is_sure
