@@ -225,7 +225,9 @@ class EquationTask(Task[Parameters]):
         values |= {name: tuple(v) for name, v in values.items() if isinstance(v, list)}
         values |= {"constants": dict(values.get("constants", ())), "beta2": None}
         with suppress(InputError):  # a run says what is wrong with it
-            return self.method(validate(self.model, values))
+            # A revision of a file's reading does not affect its stand-in, and no method falls.
+            found = self.method(validate(self.model, values))
+            return method if methods.version_in(found) < methods.version_in(method) else found
         return method
 
     def why_recomputed(self, old: str, new: str) -> str:

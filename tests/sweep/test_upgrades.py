@@ -16,6 +16,8 @@ from helpers import cli, edited_copy, tree, write
 import nisweep
 from nisweep import InputError
 from nisweep.sweep import parts
+from nisweep.sweep.status import status
+from nisweep.sweep.store import Store
 from nisweep.tasks import revisions
 
 FIRST = {"C": [1.0, 1.3], "N": 128, "L": 20, "t_end": 4, "samples": 4}
@@ -125,3 +127,12 @@ def test_a_correction_recomputes_only_the_points_that_it_changes(tmp_path, clien
     recomputed = nisweep.run(sweep, tmp_path / "quench", client=client)
     assert (recomputed.encoding["summary"]["computed"], recomputed.method) == (2, "2")
     assert nisweep.run(sweep, tmp_path / "quench", method="1").encoding["summary"]["reused"] == 2
+
+
+def test_the_status_does_not_call_a_fresh_point_with_a_table_out_of_date(tmp_path):
+    k = np.linspace(-9, 9, 19)
+    np.savetxt(tmp_path / "d.csv", np.c_[k, k**2], delimiter=",", header="k,D", comments="")
+    keys = {"dispersion_relation": {"file": str(tmp_path / "d.csv")}, "initial": "exp(-x^2)"}
+    keys |= {"N": 64, "dt": 0.01, "t_end": 0.01, "error_bars": True, "engine": "numpy"}
+    nisweep.run(keys | {"observe": {"peak": "largest(I)"}}, tmp_path / "s", progress=False)
+    assert status(Store(tmp_path / "s"))["renewals"] == []
