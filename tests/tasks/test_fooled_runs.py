@@ -159,7 +159,8 @@ def test_two_steps_that_both_lose_a_breather_s_phase_draw_a_warning():
 def test_a_wider_box_in_which_the_step_is_unstable_is_not_blamed_on_the_box():
     cloud = LINEAR | {"dimensions": 2, "potential": "-r^2/2", "rotation": 0.5, "N": 32, "L": 14}
     cloud |= {"initial": "exp(-((x - 1)^2 + y^2)/2)", "t_end": 3, "dt": 0.02}
-    run = nisweep.solve(**cloud, observe={"when": "time_when(mean(x) < 0)"}, error_bars=True)
+    observe = {"centre": "mean(x)", "when": "time_when(centre < 0)"}
+    run = nisweep.solve(**cloud, observe=observe, error_bars=True)
     assert abs(run.when - np.pi / 2) < run.when_error < 1e-4
 
 
@@ -202,6 +203,13 @@ def test_a_kink_between_the_points_is_covered(a):
     problem |= {"beta": 0, "potential": f"i*max(abs(x) - {a}, 0)"}
     run = nisweep.solve(**problem, observe={"q": "integral(I)"})
     assert abs(run.q - on_line(lambda x: np.exp(-x * x - 2 * max(abs(x) - a, 0)))) < run.q_error
+
+
+def test_two_vortices_within_one_cell_are_counted():
+    pair = "(x - 0.2 + i*(y - 0.13))*(x - 0.08 - i*(y - 0.13))*exp(-r^2/2)"
+    problem = LINEAR | {"dimensions": 2, "initial": pair, "N": 32, "L": 20, "dt": 1, "t_end": 1e-6}
+    run = nisweep.solve(**problem, observe={"q": "vortices(r < 3)"}, error_bars=True, samples=0)
+    assert abs(run.q - 2) <= run.q_error
 
 
 def eckart(height, width, k):
