@@ -1,7 +1,8 @@
 """The refinement of named numbers and arrays, such as a user's function returns."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
@@ -28,6 +29,7 @@ Function = Callable[[dict[str, Any]], Results]
 FUNCTION_BUDGET = 1000  # times the cost of the call that the user asked for
 BLOW_UP = 1e6
 _BETWEEN = (0.68, 0.24, 0.44, 0.76)  # of the way from one resolution to the next
+_NOTABLE = 0.01  # of a result: smaller changes that do not fall are more likely a floor of noise
 _FEW_SAMPLES = 4  # times how far a result strays, since a few grids may lie close by chance
 _ROUND_OFF = 1e-10  # where nothing gives a quantity's scale, it is taken to be of order one
 
@@ -184,6 +186,18 @@ def call_refinement(
     return _CallRefinement(sampled or run, run, *more)
 
 
+def _stalls(refinement: Refinement[Arguments, Results], found: Estimate[Any, Any]) -> Iterator[str]:
+    """Yield a warning for each result whose changes fall too slowly to be summed."""
+    for axis in refinement.axes:
+        for name, error in found.contributions[axis.name].items():
+            is_seen = _NOTABLE * largest(abs(1.0 * found.result[name])) < largest(error) < math.inf
+            if is_seen and found.reductions[axis.name][name] >= axis.stall_ratio:
+                yield (
+                    f"the changes in {name} hardly fall as {axis.name} is refined, so its error "
+                    "bar may be too small"
+                )
+
+
 def refined_call(
     function: Function,
     start: Mapping[str, float],
@@ -198,5 +212,8 @@ def refined_call(
     first = tuple((name, start[name]) for name in factors)
     refinement = call_refinement(function, start, factors, sampled)
     if tolerance is None:
-        return refinement.estimate(first, within(_ROUND_OFF))
+        found = refinement.estimate(first, within(_ROUND_OFF))
+        return (
+            found if found.cause else replace(found, cause=next(_stalls(refinement, found), None))
+        )
     return refinement.converge(first, within(tolerance))

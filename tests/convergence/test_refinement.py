@@ -58,6 +58,13 @@ def test_a_sum_over_a_jump_that_has_strayed_is_not_trusted_when_two_grids_agree(
     assert abs(found.result["q"] - np.expm1(edge)) < found.errors["q"]
 
 
+def test_a_sum_that_converges_too_slowly_for_its_bar_says_so():
+    def partial_sum(given):
+        return {"q": np.sum(np.arange(1.0, given["n"] + 1) ** -1.1)}
+
+    assert "hardly fall" in refined_call(partial_sum, {"n": 1000}, {"n": 2}).cause
+
+
 def test_only_the_axis_at_fault_is_refined():
     found = refined_call(power_law([2, 2], [1, 1e-9]), {"dt": 0.5, "N": 4}, FACTORS, {"q": 1e-3})
     assert dict(found.settings) == {"dt": 1 / 64, "N": 4}
