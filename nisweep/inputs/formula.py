@@ -154,7 +154,7 @@ OPERATORS = {
     "mean": _reduction(_WITH_FIELD, frozenset({INTENSITY})),
     **dict.fromkeys(("largest", "argmax", "fwhm"), _reduction(_OBSERVED)),
     "crossings": _reduction(_OBSERVED)._replace(jumps=True),
-    "vortices": _reduction(_OBSERVED, OF_FIELD)._replace(arguments=(1, 2), jumps=True),
+    "vortices": _reduction(_OBSERVED, OF_FIELD)._replace(arguments=(1, 2)),
     **dict.fromkeys(
         ("time_max", "time_min", "time_mean", "frequency", "growth"), _over_time(1, 2, 3)
     ),

@@ -208,7 +208,7 @@ def test_a_kink_between_the_points_is_covered(a):
 def test_two_vortices_within_one_cell_are_counted():
     pair = "(x - 0.2 + i*(y - 0.13))*(x - 0.08 - i*(y - 0.13))*exp(-r^2/2)"
     problem = LINEAR | {"dimensions": 2, "initial": pair, "t_end": 1e-6}
-    run = nisweep.solve(**problem, observe={"q": "vortices(3 - r)"}, tolerance=1e-2, samples=0)
+    run = nisweep.solve(**problem, observe={"q": "vortices(r < 3)"}, tolerance=1e-2, samples=0)
     assert run.q == 2
 
 
