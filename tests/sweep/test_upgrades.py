@@ -92,7 +92,7 @@ def test_earlier_results_outlive_a_method_that_fails(tmp_path, store, client):
     cli("run", sweep, "-o", store, "--method", 1, env=broken)
     xr.testing.assert_equal(tree(store), before)
     with pytest.raises(InputError, match="its methods are: 1, 1-edited"):
-        nisweep.run(FIRST, store, method="7")
+        nisweep.run(FIRST, store, method="999")
 
 
 def test_parts_record_their_origin(tmp_path, client, monkeypatch):
