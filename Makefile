@@ -41,7 +41,7 @@ test-slurm: install
 
 # The field trials. The last needs the public solvers: see tests/trials/check.py.
 score: install
-	$(RUN) PYTHONPATH=tests python -m trials.exact $(SEED) 336
+	$(RUN) PYTHONPATH=tests python -m trials.exact $(SEED) 504
 	$(RUN) PYTHONPATH=tests python -m trials.exact posed
 	$(RUN) PYTHONPATH=tests python -m trials.error_bars $(HALF)
 	$(RUN) PYTHONPATH=tests python -m trials.advice $(HALF)
