@@ -171,6 +171,10 @@ class Estimate(Generic[S, R]):
         names = [name for name in parts[0] if all(name in part for part in parts)] if parts else []
         return {name: SAFETY * _total([part[name] for part in parts]) for name in names}
 
+    def has_stalled(self, axis: Axis[S], name: str) -> bool:
+        """Return whether a quantity's changes do not fall as this axis is refined."""
+        return self.reductions[axis.name][name] >= axis.stall_ratio
+
     @property
     def errors(self) -> dict[str, Any]:
         """An estimated bound on each quantity's error, which is infinite if an axis gave none."""

@@ -230,7 +230,7 @@ class Refinement(Generic[S, R]):
         if excess(estimate.measured_errors, allowed) == math.inf:
             return "the result is not finite in the finest runs that the budget allows"
         name = max(errors, key=lambda name: excess({name: errors[name]}, allowed))
-        if estimate.reductions[axis.name][name] >= axis.stall_ratio:
+        if estimate.has_stalled(axis, name):
             return f"the changes in {name} do not fall as {axis.name} is refined"
         return no_further
 

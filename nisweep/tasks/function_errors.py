@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from nisweep.convergence.calls import Arguments, call_refinement, refined_call
 from nisweep.convergence.finer import finer_runs
-from nisweep.convergence.quantities import Arguments, Tolerance, call_refinement, refined_call
+from nisweep.convergence.quantities import Tolerance
 from nisweep.functions.results import Output, Outputs
 from nisweep.tasks.finer_outputs import finer_outputs
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from nisweep.convergence.calls import FUNCTION_BUDGET, refined_call
 from nisweep.convergence.estimate import Doubt
-from nisweep.convergence.quantities import FUNCTION_BUDGET, refined_call
 from nisweep.convergence.refinement import Axis, Refinement
 
 FACTORS = {"N": 2, "dt": 0.5}
