@@ -167,8 +167,8 @@ class _Samples(FieldScope):
 
     def _between_points(self, find: Callable[..., Any], reduction: str, f: Expression) -> Any:
         """Return what a function of `subgrid` finds in each field."""
-        points = self._observables.points.get(_variable_of(f), subgrid.POINTS)
-        return self.as_numbers(find(*self._rows(reduction, f), points))
+        stencil = self._observables.stencils.get(_variable_of(f), subgrid.USUAL)
+        return self.as_numbers(find(*self._rows(reduction, f), stencil))
 
     def largest(self, f: Expression) -> np.ndarray:
         return self._between_points(subgrid.peak_height, "largest", f)
@@ -223,9 +223,7 @@ class Observables:
         self.constants, self.coefficients = dict(constants), dict(coefficients)
         self.components, self.of_components = tuple(components), _of_components(components)
         self.multipliers: dict[Any, Any] = {}
-        self.points: dict[
-            str | None, int
-        ] = {}  # of the polynomials in a variable, if not the usual
+        self.stencils: dict[str | None, subgrid.Stencil] = {}  # by variable, if not the usual
         self.varies_with = field_names(len(grid.shape), components)
         self.variables = {n: v for n, v in self.varies_with.items() if n not in self.constants}
         self.numbers = formula.CONSTANTS | self.coefficients | self.constants
@@ -255,7 +253,7 @@ class Observables:
         if all(map(_INTERPOLATING.isdisjoint, used)):
             return {}
         wider = copy(self)
-        wider.points = {variable: subgrid.POINTS + 2}
+        wider.stencils = {variable: subgrid.WIDER}
         a, b = (measure(u[None], np.array([t])) for measure in (self, wider))
         return {name: abs(b[name][0] - a[name][0]) for name in a}
 

@@ -1,17 +1,15 @@
 """A sampled function's peak and width, between its grid points.
 
 Each function takes rows of samples, (rows, *shape), and gives positions in cells from the first
-point. A polynomial through the nearest `points` on each axis stands for the function. With more
-than the usual `POINTS`, which measures their error, a peak also counts by its top between samples.
+point. A polynomial through the nearest points on each axis stands for the function.
 """
 
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import polynomial
 
-POINTS = 7  # any other number must be odd too, and larger
 _SECOND_DIFFERENCE = np.array([0, 0, 1, -2, 1, 0, 0])
 _SIXTH_DIFFERENCE = np.array([1, -6, 15, -20, 15, -6, 1])
 # The sixth difference over the second is 10 at a jump, and at most 6 at a peak that is smooth.
@@ -19,6 +17,20 @@ _ROUGH = 6
 _TRIALS, _ZOOMS = np.linspace(-1, 1, 17), 5  # each zoom narrows the search eightfold
 _NEWTON_STEPS = 5
 _HIGH = 0.25  # of the largest sample: a lower peak does not reach half of the maximum
+
+
+class Stencil(NamedTuple):
+    """The number of points in each polynomial, which is odd and at least 7.
+
+    If it `compares_tops`, every high peak counts by its top between the samples, and not by them.
+    """
+
+    points: int
+    compares_tops: bool
+
+
+USUAL = Stencil(7, compares_tops=False)
+WIDER = Stencil(9, compares_tops=True)  # what this changes measures the error of the usual one
 
 
 def _offsets(points: int) -> np.ndarray:
@@ -53,9 +65,10 @@ def _is_smooth(patches: np.ndarray, dim: int) -> np.ndarray:
     return np.asarray(abs(line @ _SIXTH_DIFFERENCE) < _ROUGH * abs(line @ _SECOND_DIFFERENCE))
 
 
-def _with_tops(values: np.ndarray, points: int) -> np.ndarray:
-    """Return the samples; with more points than usual, each high peak is raised to its top."""
-    if points == POINTS:
+def _with_tops(values: np.ndarray, stencil: Stencil) -> np.ndarray:
+    """Return the samples, with each high peak raised to its top if the stencil compares those."""
+    points, compares_tops = stencil
+    if not compares_tops:
         return values
     tops, dims = np.array(values, float), tuple(range(1, values.ndim))
     is_high = values >= _HIGH * values.max(dims, keepdims=True)
@@ -73,24 +86,25 @@ def _with_tops(values: np.ndarray, points: int) -> np.ndarray:
 
 
 def _around_peak(
-    values: np.ndarray, is_periodic: bool, points: int
+    values: np.ndarray, is_periodic: bool, stencil: Stencil
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the index of each row's largest sample on each axis, and the points around it."""
-    largest = _with_tops(values, points).reshape(len(values), -1).argmax(axis=1)
+    largest = _with_tops(values, stencil).reshape(len(values), -1).argmax(axis=1)
     centres = np.transpose(np.unravel_index(largest, values.shape[1:]))
-    return centres, _patches(values, centres, "wrap" if is_periodic else "clip", points)
+    return centres, _patches(values, centres, "wrap" if is_periodic else "clip", stencil.points)
 
 
-def peak_height(values: np.ndarray, is_periodic: bool, points: int = POINTS) -> np.ndarray:
+def peak_height(values: np.ndarray, is_periodic: bool, stencil: Stencil = USUAL) -> np.ndarray:
     """Return each row's maximum. Beside a jump, where a polynomial overshoots, it is a sample."""
-    (centres, patches), rows = _around_peak(values, is_periodic, points), np.arange(len(values))
+    (centres, patches), rows = _around_peak(values, is_periodic, stencil), np.arange(len(values))
     dims = range(values.ndim - 1)
     reach = np.transpose([_is_smooth(patches, 1 + dim) for dim in dims]).astype(float)
     offsets = np.zeros(centres.shape)
     for _ in range(_ZOOMS):
         trials, heights = offsets[..., None] + reach[..., None] * _TRIALS, patches
         for dim in dims:
-            heights = np.einsum("rp...,rtp->r...t", heights, _weights(trials[:, dim], points))
+            weights = _weights(trials[:, dim], stencil.points)
+            heights = np.einsum("rp...,rtp->r...t", heights, weights)
         best = np.unravel_index(heights.reshape(len(values), -1).argmax(axis=1), heights.shape[1:])
         offsets = np.transpose([trials[rows, dim, index] for dim, index in enumerate(best)])
         reach /= 8
@@ -106,17 +120,17 @@ def _root(coefficients: np.ndarray, start: np.ndarray, low: Any, high: Any) -> n
     return root
 
 
-def peak_position(values: np.ndarray, is_periodic: bool, points: int = POINTS) -> np.ndarray:
+def peak_position(values: np.ndarray, is_periodic: bool, stencil: Stencil = USUAL) -> np.ndarray:
     """Return where each row of one axis has its maximum."""
-    centres, patches = _around_peak(values, is_periodic, points)
-    slopes = polynomial.polyder(_to_coefficients(points) @ patches.T)
+    centres, patches = _around_peak(values, is_periodic, stencil)
+    slopes = polynomial.polyder(_to_coefficients(stencil.points) @ patches.T)
     offsets = np.where(_is_smooth(patches, 1), _root(slopes, np.zeros(len(values)), -1, 1), 0)
-    return np.where(np.isnan(patches[:, points // 2]), np.nan, centres[:, 0] + offsets)
+    return np.where(np.isnan(patches[:, stencil.points // 2]), np.nan, centres[:, 0] + offsets)
 
 
-def _first_rise(values: np.ndarray, level: np.ndarray, points: int) -> np.ndarray:
+def _first_rise(values: np.ndarray, level: np.ndarray, stencil: Stencil) -> np.ndarray:
     """Return where each row first rises to its level; NaN if it starts there, or never does."""
-    after = (_with_tops(values, points) >= level[:, None]).argmax(axis=1)
+    after, points = (_with_tops(values, stencil) >= level[:, None]).argmax(axis=1), stencil.points
     excess = _patches(values, after[:, None], "clip", points) - level[:, None]
     # Beside a peak there is a second root, so the first is bracketed before it is sought.
     heights = np.minimum(excess @ _weights(_TRIALS, points).T, 0)
@@ -125,15 +139,15 @@ def _first_rise(values: np.ndarray, level: np.ndarray, points: int) -> np.ndarra
     return np.where(after > 0, after + offsets, np.nan)
 
 
-def full_width(values: np.ndarray, is_periodic: bool, points: int = POINTS) -> np.ndarray:
+def full_width(values: np.ndarray, is_periodic: bool, stencil: Stencil = USUAL) -> np.ndarray:
     """Return the distance between the outermost points at half of each row's maximum, in cells.
 
     On a periodic axis, a pulse may lie across the ends. Without two such points it is NaN.
     """
-    level, length = peak_height(values, is_periodic, points) / 2, values.shape[1]
+    level, length = peak_height(values, is_periodic, stencil) / 2, values.shape[1]
     if is_periodic:
         lies_across = np.maximum(values[:, :3].max(axis=1), values[:, -3:].max(axis=1)) >= level
         start = np.where(lies_across, values.argmin(axis=1), 0)
         values = np.take_along_axis(values, (start[:, None] + np.arange(length)) % length, axis=1)
-    left, right = (_first_rise(rows, level, points) for rows in (values, values[:, ::-1]))
+    left, right = (_first_rise(rows, level, stencil) for rows in (values, values[:, ::-1]))
     return np.asarray(length - 1 - left - right)
