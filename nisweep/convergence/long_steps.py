@@ -10,7 +10,7 @@ from nisweep.inputs.formula import POSITION, WAVENUMBER
 from nisweep.problem.splittings import SPLITTINGS
 from nisweep.wording import number
 
-_MUCH = 1e-2  # of the norm
+_MUCH = 1e-2  # of the norm: if more of it turns too fast, agreement shows nothing
 
 
 def why_too_long(formulas: FormulaSearch, s: Settings, edges: Edges | None) -> str | None:

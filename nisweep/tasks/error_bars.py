@@ -172,10 +172,12 @@ class _Refined:
 
         Richardson's estimate then has no basis, though it still holds for most quantities.
         """
+        if not self.p.observe:  # the field's own error bar shows it
+            return None
         run, finer = self.trial(s), self.trial(self.refinement(s).step.finer(s))
         grid = self.runs.scheme(s).background.grid
         (distance,) = distances(run.u[None], grid, finer.u[None], grid, "shape")
-        if not (self.p.observe and _ANOTHER_FIELD < distance < math.inf):
+        if not _ANOTHER_FIELD < distance < math.inf:
             return None
         return (
             f"half the step changes the field by {percent(distance)}, so the error bars may be too "
