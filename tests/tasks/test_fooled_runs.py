@@ -11,6 +11,9 @@ from scipy.stats import norm
 from trials.exact import drawn, judged
 
 import nisweep
+from nisweep.inputs.formula import WAVENUMBER
+from nisweep.tasks.point import Point
+from nisweep.tasks.solve_parameters import SolveParameters
 
 approx = pytest.approx
 LINEAR, FOCUSING = {"beta": -0.5, "gamma": 0}, {"beta": -0.5, "gamma": 1}
@@ -613,3 +616,10 @@ def test_a_wider_box_is_not_spared_where_a_clear_field_feels_its_images():
     sheet |= {"L": 20, "N": 32, "dt": 1, "t_end": 1, "domain": "open", "error_bars": True}
     run = nisweep.solve(**sheet, observe={"virial": "integral(x*imag(conj(u)*d_x(u)))"})
     assert 0.01 < abs(run.virial + (8 * np.pi) ** -0.5) <= run.virial_error
+
+
+@pytest.mark.parametrize("place", [3.1, 17.3, 29.7, 44.2, 58.9])
+def test_the_edges_of_a_thin_barrier_are_found_a_few_boxes_away(place):
+    problem = LINEAR | {"initial": "exp(-x^2/2 + 4*i*x)", "t_end": 20, "dt": 0.1, "L": 20, "N": 64}
+    problem |= {"potential": f"-500*(abs(x - {place}) < 0.0015)", "domain": "open"}
+    assert Point(SolveParameters(**problem)).inspector.formulas.jump_order(WAVENUMBER)
