@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -40,7 +41,6 @@ NEEDS_OPTICS = (
     "{wavelength: 1550 nm, time: ps, length: km}"
 )
 _OF_A_DATA_SHEET = re.compile(r"(beta|β)[\W_]?2|gvd|n_?eff|ps/\(?[nk]m", re.IGNORECASE)
-_FAINT = 1e-2  # of the peak amplitude: below it, a measured phase is often only noise
 _NAMES_A_FIELD = {"u", "psi", "field", "amplitude", "a", "e", "abs", "modulus"}
 
 
@@ -169,16 +169,6 @@ def _read(offered: Offered, choices: Mapping[str, Any], wanted: Wanted, source: 
     )
 
 
-def _turns_fast(values: np.ndarray, phase: np.ndarray) -> bool:
-    """Return whether a field that is not faint has two long steps of phase in a row.
-
-    A single one is only a wrap, or a change of sign.
-    """
-    is_long = np.abs(np.diff(phase)) > np.pi / 2
-    is_seen = np.abs(values[1:-1]) > _FAINT * np.abs(values).max()
-    return bool((is_long[1:] & is_long[:-1] & is_seen).any())
-
-
 def from_file(
     path: Path,
     choices: Mapping[str, Any] = {},
@@ -203,12 +193,6 @@ def from_file(
         samples, roles, phase = _read(
             offered, choices, Wanted(dimensions, wanted_units, is_field), path.name
         )
-    if phase and _turns_fast(samples.values, phase.values.real):
-        _warn(
-            path.name,
-            "its phase turns by over π/2 from row to row, so the field is wrong between its rows "
-            "if it is resampled; give more rows",
-        )
     is_guessed, values = "field" in roles.keys() - choices and "phase" not in roles, samples.values
     is_unnamed = is_guessed and _NAMES_A_FIELD.isdisjoint(
         words(offered.heading(roles["field"]) or without_groups(roles["field"]))
@@ -220,7 +204,7 @@ def from_file(
             f"they are an intensity, write {{file: {path.name}, intensity: "
             f"{roles['field'] or 1}}}; `field` in its place confirms them",
         )
-    return samples
+    return replace(samples, phase=phase.values.real) if phase else samples
 
 
 def has_column_k(offered: Offered) -> bool:

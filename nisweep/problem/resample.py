@@ -14,6 +14,7 @@ from nisweep.problem.optics import Optics
 # Positions printed with six digits still count as lying on the grid.
 _POSITION_TOLERANCE = 5e-6
 _NEGLIGIBLE = 1e-6
+_FAINT = 1e-2  # of the peak amplitude: below it, a measured phase is often only noise
 _APART = 1e-2  # of its peak amplitude: a spectrum that is lower all over a table does not meet it
 
 
@@ -27,6 +28,17 @@ def warn_of_harm(samples: Samples, message: str) -> None:
     """Say that the problem does not have a profile as it was given, which each point repeats."""
     if samples.source:
         caveat(f"{samples.source}: {message}", ProfileWarning)
+
+
+def warn_of_sparse_phase(samples: Samples, is_sparse: np.ndarray, harm: str) -> None:
+    """Warn if the phase changes too much at any of the inner rows, unless those are faint."""
+    height = np.abs(samples.values)
+    if (largest := height[1:-1][is_sparse].max(initial=0)) > _FAINT * height.max():
+        warn_of_harm(
+            samples,
+            "its phase changes too much between rows that have up to "
+            f"{largest / height.max():.2g} of its peak, so {harm}",
+        )
 
 
 def lie_beyond(table: Samples, k: np.ndarray) -> np.ndarray:
@@ -109,6 +121,10 @@ def _on_axis(samples: Samples, x: np.ndarray | None, values: np.ndarray, grid: G
     warn(samples, f"resampled from {x.size} points to the grid of N = {grid.N}")
     if _matches(x[:-1], grid.x, grid):
         return values[:-1]
+    if samples.phase is not None:
+        is_long = np.abs(np.diff(samples.phase)) > np.pi / 2  # alone, it is a wrap or a zero
+        harm = "the field may be wrong between them; give more rows"
+        warn_of_sparse_phase(samples, is_long[1:] & is_long[:-1], harm)
     period = _one_period(x, values, grid)
     if period is not None:
         from scipy.signal import resample

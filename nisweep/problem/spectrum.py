@@ -6,11 +6,10 @@ from nisweep.errors import InputError
 from nisweep.inputs.samples import Samples
 from nisweep.problem.grid import Grid
 from nisweep.problem.optics import Optics
-from nisweep.problem.resample import extent, warn_of_harm
+from nisweep.problem.resample import extent, warn_of_harm, warn_of_sparse_phase
 from nisweep.problem.space import Space
 
 _NEGLIGIBLE = 1e-3  # of the peak amplitude, or -60 dB; measured spectra seldom reach lower
-_FAINT = 1e-2  # of the peak amplitude: below it, a measured phase is often only noise
 ONE_TURN = 2.01 * np.pi  # the most that a wrapped phase spans, where pi was rounded up
 
 
@@ -21,15 +20,8 @@ def _unwrapped(table: Samples, phase: np.ndarray) -> np.ndarray:
     """
     if not np.ptp(phase) < ONE_TURN:
         return phase
-    phase, height = np.unwrap(phase), np.abs(table.values)
-    if (
-        part := height[1:-1][abs(np.diff(phase, 2)) > np.pi].max(initial=0) / height.max()
-    ) > _FAINT:
-        warn_of_harm(
-            table,
-            f"the phase may be unwrapped wrongly where the spectrum has {part:.2g} of its peak, "
-            "since it changes too much between rows; give it unwrapped, or in more rows",
-        )
+    phase, harm = np.unwrap(phase), "it may be unwrapped wrongly; give it unwrapped, or more rows"
+    warn_of_sparse_phase(table, np.abs(np.diff(phase, 2)) > np.pi, harm)
     return phase
 
 

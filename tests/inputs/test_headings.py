@@ -272,12 +272,3 @@ def test_a_case_says_that_its_unit_is_ignored(tmp_path):
 @pytest.mark.parametrize("unit", ["Np/m", "neper/km", "octave", "decade/m"])
 def test_a_logarithmic_unit_has_no_size(unit):
     assert read_unit(unit) is None
-
-
-def test_a_phase_that_turns_too_fast_for_its_rows_draws_a_warning(tmp_path):
-    def read(phase):
-        return from_file(table(tmp_path, "x,intensity,phase", X, SIZE**2, phase), is_field=True)
-
-    read(np.angle(np.exp(5j * X)))  # it wraps, in steps of 1.25
-    with pytest.warns(UserWarning, match="give more rows"):
-        read(8 * X**2)

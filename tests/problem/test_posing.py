@@ -1,5 +1,7 @@
 """Quenches, spectra, shot noise, and the kinds of axis by which users pose a problem."""
 
+import warnings
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -127,3 +129,22 @@ def test_a_wrapped_phase_whose_rows_are_too_far_apart_draws_a_warning(tmp_path):
     with pytest.warns(UserWarning, match="unwrapped wrongly"):
         run = nisweep.solve(initial_spectrum={"file": tmp_path / "s.csv"}, L=200, dt=1, t_end=1e-9)
     assert "unwrapped wrongly" in run.cause.item()
+
+
+@pytest.mark.parametrize(
+    ("phase", "N", "is_spoilt"),
+    [
+        (lambda x: 8 * x**2, 512, True),
+        (lambda x: 8 * x**2, 64, False),  # the rows are the grid's points
+        (lambda x: np.angle(np.exp(5j * x)), 512, False),  # it wraps, in steps of 1.25
+    ],
+)
+def test_a_field_whose_phase_is_resampled_from_too_few_rows_has_a_cause(
+    tmp_path, phase, N, is_spoilt
+):
+    x = np.arange(-32, 32) / 4
+    table = np.c_[x, np.exp(-(x**2)), phase(x)]
+    np.savetxt(tmp_path / "u.csv", table, delimiter=",", header="x,intensity,phase", comments="")
+    with warnings.catch_warnings(action="ignore"):
+        run = nisweep.solve(**STILL, initial={"file": tmp_path / "u.csv"}, L=16, N=N)
+    assert ("give more rows" in str(np.asarray(run.get("cause")))) == is_spoilt
