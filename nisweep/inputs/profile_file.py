@@ -254,7 +254,8 @@ def table_over_k(
                     "it against a wavelength or a frequency, with the key `optics`; or choose the "
                     "relation, as in {file: PATH, field: NAME}"
                 )
-        samples, _, phase = _read(offered, choices, Wanted(1, wanted_units, is_spectrum), path.name)
+        wanted = Wanted(1, wanted_units, is_spectrum, "k" if is_k else "x")
+        samples, _, phase = _read(offered, choices, wanted, path.name)
         if not is_k and (k := samples.positions[0]) is not None and k[0] > 0:
             raise InputError(
                 f"k would run from {k[0]:g} to {k[-1]:g}, and so leave out 0; {NEEDS_OPTICS}. If "

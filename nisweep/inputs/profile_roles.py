@@ -31,11 +31,15 @@ CHOICES = (*POSITIONS, *PARTS, "index", "columns")
 
 
 class Wanted(NamedTuple):
-    """What a key takes: its `units` by role, and whether it is a field and no potential."""
+    """What a key takes: its `units` by role, and whether it is a field and no potential.
+
+    Of several columns that could be the first position, that called `abscissa` is.
+    """
 
     dimensions: int = 1
     units: Mapping[str, str] = {}
     is_field: bool = False
+    abscissa: str = "x"
 
 
 def _role(heading: str, wanted: Wanted) -> str:
@@ -90,8 +94,9 @@ def _by_name(offered: Offered, chosen: dict[str, str], wanted: Wanted) -> dict[s
     names, found = list(offered.arrays), dict[str, list[str]]()
     for name in (name for name in names if name not in chosen.values()):
         found.setdefault(_role(offered.heading(name), wanted), []).append(name)
-    if plain_x := [n for n in found.get("x", []) if split_heading(offered.heading(n))[0] == "x"]:
-        found["x"] = plain_x
+    places = {name: split_heading(offered.heading(name))[0] for name in found.get("x", [])}
+    if plain := [name for name, word in places.items() if word == wanted.abscissa]:
+        found["x"] = plain
     fields, has_x = found.pop("field", []), "x" in {*found, *chosen}
     moduli = [name for name in fields if is_named(offered.heading(name), MODULUS_NAME)]
     sizes = [words(offered.heading(name)) for name in found.get("intensity", moduli)]

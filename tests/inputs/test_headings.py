@@ -272,3 +272,10 @@ def test_a_case_says_that_its_unit_is_ignored(tmp_path):
 @pytest.mark.parametrize("unit", ["Np/m", "neper/km", "octave", "decade/m"])
 def test_a_logarithmic_unit_has_no_size(unit):
     assert read_unit(unit) is None
+
+
+def test_a_saved_run_goes_on_from_its_spectrum_though_the_file_also_has_x(tmp_path):
+    free = {"beta": -0.5, "gamma": 0, "t_end": 1, "dt": 1, "observe": {"spread": "mean(x^2)"}}
+    nisweep.solve(**free, initial="exp(-x^2/2)").to_netcdf(tmp_path / "u.nc", engine="h5netcdf")
+    run = nisweep.solve(**free, initial_spectrum={"file": tmp_path / "u.nc", "field": "u_hat"})
+    assert run.spread == pytest.approx((1 + 2**2) / 2)
