@@ -19,7 +19,9 @@ AXES = {
 }
 PHASE_NAME = r"((spectral|temporal|(un)?wrapped) )*(phase|phi|φ|arg|angle)"
 MODULUS_NAME = r"(spectral )?(field|(field )?amplitude|modulus|magnitude|abs|\|([aeuψ]|psi)\|)"
-SQUARE_NAME = r"(\|[^|]+\||abs ?) ?(\^|\*\*)?2"
+SQUARE_NAME = (  # u2 alone may be a second field
+    rf"(\|[^|]+\||abs ?) ?(\^|\*\*)?2|([aeuψ]|psi|{MODULUS_NAME}) ?((\^|\*\*) ?2|sq(uared?)?)"
+)
 FACTOR_IN_NAME = re.compile(  # as in `-D`, `beta2 x 1e-3`, `phase/pi` or `log10 power`
     r"^(-|minus) ?\w|(\bx|[×*/·]) ?\d|\d ?([×*·]|x\b)|\de[-+]?\d|10\^|(?<![a-z])pi\b|π"
     r"|\b(log ?(10|2|e)|ln|lg)\b"

@@ -194,9 +194,9 @@ def from_file(
             offered, choices, Wanted(dimensions, wanted_units, is_field), path.name
         )
     is_guessed, values = "field" in roles.keys() - choices and "phase" not in roles, samples.values
-    is_unnamed = is_guessed and _NAMES_A_FIELD.isdisjoint(
-        words(offered.heading(roles["field"]) or without_groups(roles["field"]))
-    )
+    name = offered.heading(roles["field"]) or without_groups(roles["field"]) if is_guessed else ""
+    may_be_square = "2" in split_heading(name)[0]  # as psi² is, once its form is plain
+    is_unnamed = is_guessed and (may_be_square or _NAMES_A_FIELD.isdisjoint(words(name)))
     if is_field and is_unnamed and not values.imag.any() and values.real.min() >= 0:
         _warn(
             path.name,

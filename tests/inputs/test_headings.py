@@ -279,3 +279,15 @@ def test_a_saved_run_goes_on_from_its_spectrum_though_the_file_also_has_x(tmp_pa
     nisweep.solve(**free, initial="exp(-x^2/2)").to_netcdf(tmp_path / "u.nc", engine="h5netcdf")
     run = nisweep.solve(**free, initial_spectrum={"file": tmp_path / "u.nc", "field": "u_hat"})
     assert run.spread == pytest.approx((1 + 2**2) / 2)
+
+
+@pytest.mark.parametrize("name", ["psi^2", "E**2", "amplitude^2", "psi_sq", "modulus squared"])
+def test_a_column_that_is_headed_as_a_square_is_the_intensity(tmp_path, name):
+    read = from_file(table(tmp_path, f"x,{name}", X, SIZE**2), is_field=True)
+    assert np.allclose(read.values, SIZE)
+
+
+@pytest.mark.parametrize("name", ["u2", "psi²"])
+def test_a_column_that_may_be_a_square_draws_a_warning(tmp_path, name):
+    with pytest.warns(UserWarning, match="never negative"):
+        from_file(table(tmp_path, f"x,{name}", X, SIZE), is_field=True)
