@@ -14,6 +14,7 @@ from nisweep.problem.optics import Optics
 # Positions printed with six digits still count as lying on the grid.
 _POSITION_TOLERANCE = 5e-6
 _NEGLIGIBLE = 1e-6
+_UNSURE = 1e-2  # of its peak: the most that splines of two degrees may differ
 _FAINT = 1e-2  # of the peak amplitude: below it, a measured phase is often only noise
 _APART = 1e-2  # of its peak amplitude: a spectrum that is lower all over a table does not meet it
 
@@ -148,7 +149,8 @@ def _spline(samples: Samples, x: np.ndarray, values: np.ndarray, grid: Grid) -> 
 
     spacing = (x[-1] - x[0]) / (x.size - 1)
     even = x[0] + spacing * np.arange(x.size)
-    spline = make_interp_spline(even if _matches(x, even, grid) else x, values, k=5)
+    knots = even if _matches(x, even, grid) else x
+    spline, cubic = (make_interp_spline(knots, values, degree) for degree in (5, 3))
     inside = np.clip(grid.x, x[0], x[-1])
     beyond = (grid.x - inside).reshape(-1, *[1] * (values.ndim - 1))
     value, slope = spline(inside), spline(inside, 1)
@@ -160,6 +162,12 @@ def _spline(samples: Samples, x: np.ndarray, values: np.ndarray, grid: Grid) -> 
     length = 10 * spacing
     result = np.where(decays, tail, value + slope * length * np.tanh(beyond / length))
 
+    if (doubt := np.abs(value - cubic(inside)).max()) > _UNSURE * np.abs(values).max():
+        warn_of_harm(
+            samples,
+            f"between its rows the profile is uncertain by {doubt:.2g}, where a spline swings; "
+            "give more rows, evenly spaced, or a formula if it has a jump",
+        )
     cut_off = np.abs(values[np.abs(x) > grid.L / 2 + spacing]).max(initial=0)
     made_up = np.abs(value[np.abs(beyond).ravel() > spacing]).max(initial=0)
     if max(cut_off, made_up) > _NEGLIGIBLE * np.abs(values).max():

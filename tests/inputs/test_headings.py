@@ -291,3 +291,11 @@ def test_a_column_that_is_headed_as_a_square_is_the_intensity(tmp_path, name):
 def test_a_column_that_may_be_a_square_draws_a_warning(tmp_path, name):
     with pytest.warns(UserWarning, match="never negative"):
         from_file(table(tmp_path, f"x,{name}", X, SIZE), is_field=True)
+
+
+@pytest.mark.parametrize(("margin", "swings"), [([10, 20, 40], True), (np.r_[6:41], False)])
+def test_a_spline_that_swings_between_uneven_rows_is_a_cause(tmp_path, margin, swings):
+    x = np.sort(np.r_[-5:5.1:0.5, margin, np.negative(margin)])
+    path = table(tmp_path, "x,V", x, np.round(-0.6 / np.cosh(x) ** 2, 3))
+    run, _ = solved(initial="sech(x)", potential={"file": path}, L=80, N=512)
+    assert ("cause" in run and "uncertain" in run.cause.item()) == swings
