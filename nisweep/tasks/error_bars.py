@@ -2,9 +2,10 @@
 
 import math
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
+from numpy.linalg import norm
 
 from nisweep.convergence.chaos import horizon
 from nisweep.convergence.estimate import Axis, Doubt, Estimate, Sizes, added, excess, is_unbounded
@@ -257,6 +258,22 @@ class _Refined:
                 errors[name] = math.nan
         return errors, "; ".join(filter(None, causes)) or None
 
+    def left_behind(self, run: Solved, own: Grid) -> str | None:
+        """Return a warning if fields that the user asked for have left the box that stores them."""
+        p, grid = self.p, self.runs.scheme(run.settings).background.grid
+        is_asked = p.fields and (p.snapshots or "fields" in p.model_fields_set)
+        if not (is_asked and p.observe) or self.inspector.has_background(POSITION):
+            return None
+        sides = zip(grid.positions, own.axes, strict=True)
+        is_beyond = reduce(np.logical_or, (abs(x) > (axis.L + axis.dx) / 2 for x, axis in sides))
+        fields = run.outputs.get("u_history", [run.u])
+        if not any(norm(u * is_beyond) ** 2 > _SPILT * norm(u) ** 2 for u in fields):
+            return None
+        return (
+            "the quantities come from a wider box, but the stored fields are wrapped round yours "
+            "or cut off by it; take a larger L to keep them whole"
+        )
+
     def used(self, run: Solved, own: Grid) -> Result:
         """Return a refined run's settings, and its fields on the user's `own` grid."""
         s, grid = run.settings, self.runs.scheme(run.settings).background.grid
@@ -295,8 +312,8 @@ class _Refined:
             grid = grid_of(run)
             if np.less_equal(grid.lengths, own.lengths).all():
                 return False
-            inside = own.cell * np.linalg.norm(field(run)) ** 2
-            whole = grid.cell * np.linalg.norm(run.u) ** 2
+            inside = own.cell * norm(field(run)) ** 2
+            whole = grid.cell * norm(run.u) ** 2
             return run is found.result or bool(inside < (1 - _SPILT) * whole)
 
         runs = finer_runs(self.refinement(found.settings), found, self.made, bars)
@@ -319,6 +336,7 @@ def with_error_bars(point: Point, asked: SolveParameters) -> Solved:
         more |= refined.used(run, asked.grid) | {"converged": float(cause is None)}
     if point.runs.grids.is_noisy:
         more[FINER] = refined.finer(found, errors, asked.grid)
-    if causes := [*filter(None, [cause, run.outputs.get("cause")])]:
+    notes = cause, run.outputs.get("cause"), refined.left_behind(run, asked.grid)
+    if causes := [*filter(None, notes)]:
         more["cause"] = "; ".join(causes)
     return run._replace(outputs=run.outputs | more | {n: run.outputs[n] for n in refined.observed})

@@ -1,5 +1,7 @@
 """Error bars and tolerances of `solve`, against exact solutions and plain numpy."""
 
+import warnings
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -210,3 +212,14 @@ def test_a_step_that_an_absorber_forbids_is_refused_with_or_without_error_bars(e
         nisweep.solve(**given, **errors, dt=0.1)
     with pytest.raises(InputError, match="the absorber amplifies"):
         nisweep.run(given | errors | {"dt": 0.1}, tmp_path / "s.zarr")
+
+
+@pytest.mark.parametrize("asked", [{"fields": True}, {"snapshots": 3}])
+@pytest.mark.parametrize("L", [40, 100])
+def test_stored_fields_that_have_left_their_box_have_a_cause(asked, L):
+    free = {"beta": -0.5, "gamma": 0, "initial": "exp(-x^2/8 + 6*i*x)", "t_end": 5, "L": L}
+    with warnings.catch_warnings(action="ignore"):
+        run = nisweep.solve(**free | asked, observe={"centre": "mean(x)"}, tolerance=1e-3)
+    assert run.converged and abs(run.centre - 30) <= run.centre_error + 1e-9
+    is_in_place = abs(abs(run.u).idxmax() - 30) < 1
+    assert is_in_place == (L == 100) and is_in_place == ("cause" not in run)
