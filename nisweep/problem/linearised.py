@@ -24,6 +24,7 @@ from nisweep.problem.term import Term
 _LOCAL_STEP, _DISTANT_STEP = 1e-3, 1e-4  # of the differences, relative to the field
 _LINEAR = 1e-10  # relative: what is left of a linear term is the round-off of the differences
 _FAINT = 1e-8  # of the peak: the steps shrink with the field down to this
+_WALL = 1e4  # times the fastest dispersion: no wave of the grid enters so high a barrier
 _STACK_VALUES = 2**17  # in the stack of fields that is transformed at once
 
 
@@ -200,6 +201,16 @@ class Linearised:
         other.diagonal = self.diagonal - shift
         return other
 
+    def with_lower_walls(self) -> Self:
+        """Return A with no barrier higher than a wall need be, whose round-off would swamp it."""
+        height = _WALL * (np.abs(self._dispersion).max() + self.rate)
+        inside = unpacked(self.grid, packed(self.grid, self.diagonal))
+        potential = self.signs * (self.signs * inside.imag).clip(min=-height)
+        other = copy(self)
+        other.diagonal = inside.real.clip(min=-height) + 1j * potential
+        del other.local_rates  # which `rate` has cached
+        return other
+
     @cached_property
     def _dispersion(self) -> np.ndarray:
         """The whole symbol, less its value for the mode that is least damped and least turned."""
@@ -235,12 +246,17 @@ class Linearised:
         dispersion = np.abs(self._dispersion)
         return float(dispersion[dispersion > 1e-9 * dispersion.max()].min(initial=dispersion.max()))
 
+    def largest_term(self, heights: Any) -> float:
+        """Return about the largest term of A times a field whose modulus has these heights."""
+        own, others = self.local_rates
+        dispersion = max(np.abs(self.symbol).max(), np.abs(self._dispersion).max())
+        local = ((np.abs(own) + others) * heights).max()
+        return float((dispersion + self.rate) * np.max(heights) + local)
+
     @cached_property
     def norm(self) -> float:
         """About the largest modulus of an eigenvalue."""
-        own, others = self.local_rates
-        dispersion = max(np.abs(self.symbol).max(), np.abs(self._dispersion).max())
-        return float(dispersion + (np.abs(own) + others).max() + self.rate)
+        return self.largest_term(1.0)
 
     @cached_property
     def _damping(self) -> np.ndarray:

@@ -69,7 +69,7 @@ def corrected(
             return None
         if not (jacobian and jacobian.is_factored and len(steps) < _UPDATES):
             jacobian, steps = Jacobian(equations, at), []
-        noise = _ROUND_OFF * jacobian.A.norm * height(U)
+        noise = _ROUND_OFF * jacobian.A.largest_term(np.abs(U).max(0))
         is_round_off = residual <= noise or before / 2 < residual <= 1e3 * noise
         if is_round_off and np.abs(at.excess).max(initial=0) < _NEGLIGIBLE:
             return U

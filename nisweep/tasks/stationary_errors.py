@@ -44,10 +44,6 @@ _ROUND_OFF = 1e-10  # of a number
 _NEGLIGIBLE = 30  # times its round-off: no search is spent on a smaller error
 _NOTICEABLE = {POSITION: 1e-4, WAVENUMBER: 1e-9}  # of the norm, at the ends
 _OF_SPECTRUM = ("eigenvalue", "growth_rate")
-_LOST_MODES = (
-    "a finer grid or a wider box may have lost eigenvalues in round-off, which widens their bars; "
-    "if the potential is huge far away, say `domain: physical`"
-)
 _CONTINUOUS = (
     "the state extends beyond any open box, whose eigenvalues only sample a continuous spectrum; "
     "say `domain: physical`, and sweep the box's length"
@@ -109,7 +105,6 @@ class _Searches:
 
     def __init__(self, p: StationaryParameters) -> None:
         self.p, self.start, self.run = p, at_start(p), cache(self._search)
-        self.finer_has_unseen = False
         self.own = Settings(
             1.0, p.shape, (1,) * p.dimensions, "spectral", "strang", sampling=p.sampling
         )
@@ -140,7 +135,6 @@ class _Searches:
     def differences(self, coarse: Found, fine: Found) -> Sizes:
         """Return each number's change. It is NaN only where neither search has such a number."""
         changes = {}
-        self.finer_has_unseen |= bool(fine.spectrum and fine.spectrum.unseen)
         for name in self.p.quantities:
             a, b = coarse.outputs[name], fine.outputs[name]
             changes[name] = np.where(np.isnan(a) != np.isnan(b), np.inf, abs(b - a))
@@ -258,8 +252,6 @@ class _Searches:
         notes = [*run.notes, *filter(None, [estimate.cause])]
         if more["found_error"] and not estimate.cause:
             notes.append("a finer grid or a wider box disagrees on whether there is a state")
-        if self.finer_has_unseen and run.spectrum and not run.spectrum.unseen:
-            notes.append(_LOST_MODES)
         if self.p.tolerance is not None:
             s = estimate.settings
             grid = replace(own, shape=s.shape, lengths=tuple(np.multiply(own.lengths, s.widths)))

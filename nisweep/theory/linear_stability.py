@@ -31,6 +31,7 @@ from nisweep.wording import number
 
 _DENSE = 520  # real unknowns: up to here the dense solve is the faster
 _DIFFERENCES, _ROUND_OFF = 1e-10, 2e-15  # the errors of A, relative to its rate and to its norm
+_SWAMPED = 1e-5  # of the rate: more noise than this may pass a mode off as a zero
 _NULL = 100  # times that noise: the most that A may leave of a hidden symmetry's shape
 _INDEPENDENT = 1e-5
 _MIXED = 4  # components: the mixings of more than these are not tried
@@ -87,7 +88,7 @@ class _Problem:
 
     def __init__(self, equations: StationaryEquations, at: Iterate) -> None:
         self.symmetries, self.at, self.grid = equations.symmetries, at, equations.grid
-        A = equations.linearised(at)
+        A = equations.linearised(at).with_lower_walls()
         self.A = A.shifted(self.symmetries.unbalanced(A.diagonal.real))
         self.noise = _DIFFERENCES * A.rate + _ROUND_OFF * A.norm
 
@@ -285,6 +286,8 @@ def spectrum(equations: StationaryEquations, at: Iterate, count: int) -> Spectru
             doubt = "on a grid this large the search for eigenvalues was not conclusive, so " + (
                 "a mode that grows faster may exist" if len(values) else "stability is not known"
             )
+    if noise > _SWAMPED * problem.A.rate:
+        doubt = "a term is so large somewhere that round-off may hide eigenvalues; take a smaller L"
     values = np.where(np.abs(values.imag) > noise, values, values.real)  # a double one may split
     values = values[values.imag >= 0]
     values = np.where(np.abs(values.real) > problem.resolution, values, 1j * values.imag)

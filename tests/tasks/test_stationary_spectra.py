@@ -350,3 +350,26 @@ def test_a_plane_wave_in_all_space_is_not_called_stable_since_two_boxes_are():
     assert abs(run.growth_rate - 1e-4) < run.growth_rate_error
     assert abs(run.omega - 1e-4) < run.omega_error < 1e-9
     assert nisweep.stationary(**wave, domain="physical").growth_rate_error == 0
+
+
+MORSE = {"beta": -0.5, "gamma": 0, "potential": "-8*(1 - exp(-x))^2", "norm": 1, "n_modes": 2}
+
+
+@pytest.mark.parametrize("keys", [{}, {"initial": "exp(-x^2)"}, {"N": 128, "L": 32}])
+def test_morses_levels_though_its_wall_rises_beyond_all_digits(keys):
+    found = nisweep.stationary(**MORSE | keys)
+    levels = [4 * (n + 0.5) - (n + 0.5) ** 2 / 2 for n in range(3)]
+    assert -found.omega == approx(levels[0], abs=1e-4)
+    assert found.eigenvalue.values == approx(1j * np.subtract(levels[1:], levels[0]), abs=1e-3)
+
+
+def test_hydrogens_p_levels_beside_a_wall_at_which_the_potential_is_singular():
+    radial = {"potential": "1/(x + 30 + 1e-9) - 1/(x + 30 + 1e-9)^2", "boundary": "dirichlet"}
+    found = nisweep.stationary(**MORSE | radial, L=60, domain="physical")
+    assert found.eigenvalue.values == approx([1j / 8 - 1j / 18, 1j / 8 - 1j / 32], abs=2e-4)
+
+
+def test_eigenvalues_that_a_far_abyss_swamps_are_not_known():
+    keys = MORSE | {"potential": "-x^2/2 + 1e14*(x > 15)", "initial": "exp(-x^2/2)", "N": 128}
+    found = nisweep.stationary(**keys, error_bars=True)
+    assert "round-off" in found.cause.item() and found.growth_rate_error == np.inf
