@@ -176,6 +176,8 @@ class _Refined:
         if not self.p.observe:  # the field's own error bar shows it
             return None
         run, finer = self.trial(s), self.trial(self.refinement(s).step.finer(s))
+        if abs(run.outputs.get("t_final", 0) - finer.outputs.get("t_final", 0)) > s.dt:
+            return None  # they stopped at different times, as the bar of `t_final` shows
         grid = self.runs.scheme(s).background.grid
         (distance,) = distances(run.u[None], grid, finer.u[None], grid, "shape")
         if not _ANOTHER_FIELD < distance < math.inf:

@@ -223,3 +223,12 @@ def test_stored_fields_that_have_left_their_box_have_a_cause(asked, L):
     assert run.converged and abs(run.centre - 30) <= run.centre_error + 1e-9
     is_in_place = abs(abs(run.u).idxmax() - 30) < 1
     assert is_in_place == (L == 100) and is_in_place == ("cause" not in run)
+
+
+def test_a_stop_that_only_one_run_reaches_is_not_taken_for_chaos():
+    swing = {"beta": -0.5, "gamma": 0, "potential": "-x^2/2", "initial": "exp(-x^2/2 + 1.995*i*x)"}
+    keys = {"splitting": "strang", "dt": 0.2, "t_end": 4, "N": 64, "L": 20, "error_bars": True}
+    with warnings.catch_warnings(action="ignore"):
+        run = nisweep.solve(**swing | keys, observe={"c": "mean(x)"}, stop_when="c > 2")
+    assert abs(run.t_final - 4) < run.t_final_error > 1
+    assert "chaotic" not in str(np.asarray(run.get("cause")))
