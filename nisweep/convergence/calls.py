@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any
@@ -29,6 +30,7 @@ Function = Callable[[dict[str, Any]], Results]
 FUNCTION_BUDGET = 1000  # times the cost of the call that the user asked for
 _BETWEEN = (0.68, 0.24, 0.44, 0.76)  # of the way from one resolution to the next
 _NOTABLE = 0.01  # of a result: smaller changes that do not fall are more likely a floor of noise
+_FURTHER = 3  # refinements, within which an argument that has had no effect may begin to
 _FEW_SAMPLES = 4  # times how far a result strays, since a few grids may lie close by chance
 
 
@@ -54,6 +56,10 @@ def _values_between(coarse: float, fine: float) -> list[float]:
         return [coarse * (1 + part * ((fine / coarse) ** power - 1)) ** power for part in _BETWEEN]
     counts = (round(coarse + part * (fine - coarse)) // 4 * 4 + 2 for part in _BETWEEN)
     return [count for count in dict.fromkeys(counts) if coarse < count < fine]
+
+
+def _has_moved(change: Sizes) -> bool:
+    return any(largest(size) > 0 for size in change.values())
 
 
 class _CallRefinement(Refinement[Arguments, Results]):
@@ -107,13 +113,30 @@ class _CallRefinement(Refinement[Arguments, Results]):
                 break
         return strays
 
+    def _first_effect(self, settings: Arguments, axis: Axis[Arguments], change: Sizes) -> Sizes:
+        """Return the first change that further refinements make, if this one has made none at all.
+
+        A solver's own tolerance, or a cap on its step, does nothing until it binds.
+        """
+        coarse, finer = self.run(settings), axis.finer(settings)
+        are_counts = not any(np.any(np.real(1.0 * coarse[name]) % 1) for name in change)
+        if are_counts or isinstance(dict(finer)[axis.name], int) or _has_moved(change):
+            return {}
+        with suppress(*self.tolerated):
+            for _ in range(_FURTHER):
+                finer = axis.finer(finer)
+                if _has_moved(later := self.differences(coarse, self.run(finer))):
+                    return later
+        return {}
+
     def _made(self, settings: Arguments, axis: Axis[Arguments]) -> Comparison:
         found = super()._made(settings, axis)
         if found.failure or is_unbounded(found.change):
             return found
         strays = self._strays(settings, axis, found.change)
         self._strayed[axis.name, axis.finer(settings)] = strays
-        doubts = {name: _FEW_SAMPLES * size for name, size in strays.items()}
+        unseen = added(strays, self._first_effect(settings, axis, found.change))
+        doubts = {name: _FEW_SAMPLES * size for name, size in unseen.items()}
         # What strayed in the refinement before may agree by chance in this one.
         for name, size in self._strayed.get((axis.name, settings), {}).items():
             doubts[name] = np.maximum(doubts.get(name, 0), size / axis.ratio)
@@ -147,9 +170,11 @@ def call_refinement(
 
 
 def _stalls(refinement: Refinement[Arguments, Results], found: Estimate[Any, Any]) -> Iterator[str]:
-    """Yield a warning for each result whose changes fall too slowly to be summed."""
+    """Yield a warning for each result whose changes are infinite, or fall too slowly."""
     for axis in refinement.axes:
         for name, error in found.contributions[axis.name].items():
+            if largest(error) == math.inf:
+                yield f"{name} blows up, or is undefined in some calls, as {axis.name} is refined"
             is_seen = _NOTABLE * largest(abs(1.0 * found.result[name])) < largest(error) < math.inf
             if is_seen and found.has_stalled(axis, name):
                 yield (

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 from nisweep.convergence.calls import FUNCTION_BUDGET, refined_call
 from nisweep.convergence.estimate import Doubt
@@ -177,3 +178,22 @@ def test_a_doubt_that_overflows_does_not_pass_for_none():
     refinement = Refinement(lambda dt: dt, lambda a, b: {"q": a - b}, [axis], lambda dt: 1 / dt, 50)
     found = refinement.converge(1.0, lambda *_: {"q": 0.5})
     assert found.errors["q"] == np.inf and found.cause
+
+
+@pytest.mark.parametrize("tolerance", [None, 1e-8])
+@pytest.mark.parametrize("e", np.linspace(0.1, 0.8, 8))
+def test_a_solvers_own_tolerance_is_refined_until_it_binds(e, tolerance):
+    def kepler(given):
+        anomaly = 1.0
+        while abs(residual := anomaly - e * np.sin(anomaly) - 1) > given["tol"]:
+            anomaly -= residual / (1 - e * np.cos(anomaly))
+        return {"anomaly": anomaly}
+
+    found = refined_call(kepler, {"tol": 1e-3}, {"tol": 0.1}, tolerance)
+    exact = brentq(lambda anomaly: anomaly - e * np.sin(anomaly) - 1, 0, 3, xtol=1e-15)
+    assert abs(found.result["anomaly"] - exact) <= found.errors["anomaly"] + 1e-7
+
+
+def test_an_infinite_bar_has_a_cause():
+    found = refined_call(lambda given: heat(given | {"dt": 0.004}), {"N": 64}, {"N": 2})
+    assert found.errors["peak"] == np.inf and "N" in found.cause
