@@ -164,7 +164,7 @@ def _descriptions(table: CaseTable, found: WithColumns) -> Axes:
         columns[free] = _coordinate(table.columns[name])
     if numeric := [name for name, values in columns.items() if not isinstance(values[0], str)]:
         warnings.warn(
-            f"cases: nothing uses {listed(numeric)}, which will only label the cases", stacklevel=2
+            f"cases: no run uses {listed(numeric)}, which will only label the cases", stacklevel=2
         )
     return columns
 

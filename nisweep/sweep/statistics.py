@@ -99,7 +99,9 @@ def bound(
     """
     point, labelling = sweep.space.first_point, {*sweep.axes, *sweep.cases.columns}
     field = StoredField.of(point, outputs)
-    hidden = {*WORDS, *labelling, *(field.names.keys() & {FIELD, "u_hat"} if field else ())}
+    hidden = {*WORDS, *(field.names.keys() & {FIELD, "u_hat"} if field else ())}
+    # A function's result hides its argument of that name, whether or not that is swept.
+    hidden |= labelling if sweep.task.declares_outputs else {SEED}
     results = {n: one.dims for n, one in outputs.items() if not (one.is_text or n in hidden)}
     results |= {} if isinstance(sweep.axes[SEED][0], str) else {SEED: ()}
     numbers = shared_numbers(sweep, {name: axis[0] for name, axis in sweep.axes.items()}, point)

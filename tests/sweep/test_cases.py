@@ -88,7 +88,7 @@ def test_fields_lie_on_the_grid_of_their_own_case(tmp_path):
 
 def test_columns_that_set_nothing_label_the_cases(tmp_path):
     text = "case,sample,a (√W),w,mass\nfirst,007,2,1,5.1\nsecond,012,0.5,3,\n"
-    with pytest.warns(UserWarning, match="nothing uses mass_"):
+    with pytest.warns(UserWarning, match="no run uses mass_"):
         found = run(PULSE | {"cases": {"file": write(tmp_path / "t.csv", text)}}, tmp_path / "s")
     assert found.mass.sel(case="second").item() == pytest.approx(MASS[1])
     assert list(found.sample_) == ["007", "012"]

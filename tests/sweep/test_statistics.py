@@ -374,3 +374,12 @@ def test_the_example_of_a_quench_leaves_as_many_walls_as_its_linear_theory(run):
         variance = 0.01**2 / 2 * np.sqrt(np.pi / rate) / np.sqrt(8 * np.pi * t)
         t = np.sqrt(np.log(rate * t / variance) / rate)
     assert found["count"].values == approx(200 / (2 * np.pi * np.sqrt(t.values)), rel=0.15)
+
+
+@pytest.mark.parametrize("T", [2.0, [2.0, 4.0]])
+def test_a_result_that_is_named_like_an_argument_is_averaged_whether_or_not_that_is_swept(run, T):
+    def thermostat(seed, T):
+        return {"T": T + seed}
+
+    _, found = run(function=thermostat, T=T, seed=[1, 2, 6], statistics={"m": "average(T)"})
+    np.testing.assert_allclose(found.m, np.add(T, 3))
