@@ -219,11 +219,23 @@ class Course(NamedTuple):
     breaks: tuple[float, ...]
 
 
+def _branch(piece: Piece, t: np.ndarray) -> np.ndarray:
+    """Return which branch a `min`, a `max` or an `abs` of the time alone takes at each time."""
+    values = [piece._replace(tree=one).at(TIME, (), t).real for one in piece.tree.operands]
+    if piece.tree.symbol == "abs":
+        values.append(-values[0])
+    return np.asarray((np.argmin if piece.tree.symbol == "min" else np.argmax)(values, axis=0))
+
+
 def _switches(piece: Piece, t: np.ndarray) -> Iterator[float]:
-    """Yield the times, to round-off, at which a function of the time alone jumps in a formula."""
-    for node in (node for node in piece.tree.nodes() if node.may_jump and node.acts_pointwise):
-        if node.names - dict(piece.numbers).keys() == {"t"}:
-            yield from features.located_jumps(partial(piece._replace(tree=node).at, TIME, ()), t)
+    """Yield the times, to round-off, at which a function of the time alone has a jump or a kink."""
+    for node in piece.tree.nodes():
+        if node.names - dict(piece.numbers).keys() == {"t"} and node.acts_pointwise:
+            part = piece._replace(tree=node)
+            if node.may_jump:
+                yield from features.located_jumps(partial(part.at, TIME, ()), t)
+            elif node.symbol in _KINKED and node.operands:
+                yield from features.located_jumps(partial(_branch, part), t)
 
 
 @lru_cache(maxsize=256)

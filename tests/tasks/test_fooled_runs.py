@@ -623,3 +623,11 @@ def test_the_edges_of_a_thin_barrier_are_found_a_few_boxes_away(place):
     problem = LINEAR | {"initial": "exp(-x^2/2 + 4*i*x)", "t_end": 20, "dt": 0.1, "L": 20, "N": 64}
     problem |= {"potential": f"-500*(abs(x - {place}) < 0.0015)", "domain": "open"}
     assert Point(SolveParameters(**problem)).inspector.formulas.jump_order(WAVENUMBER)
+
+
+@pytest.mark.parametrize("end", [2, 3, 4.1])
+@pytest.mark.parametrize("ramp", ["min(t, T)", "T - max(0, T - t)", "(t + T - abs(t - T))/2"])
+def test_a_trap_that_stops_moving_between_two_steps(ramp, end):
+    problem = LINEAR | {"potential": f"-(x - ({ramp}))^2/2", "constants": {"T": end}, "t_end": 10}
+    run = nisweep.solve(**problem, initial=PULSE, observe={"q": "mean(x)"}, tolerance=1e-4)
+    assert abs(run.q - (end - np.sin(10) + np.sin(10 - end))) < run.q_error + 1e-10
