@@ -23,7 +23,8 @@ _MOST_NAMED = 3  # of the columns of a case
 _CONTEXT = 6  # characters, that are kept of what long texts have in common
 _CHARACTERS_PER_INCH = 13
 _SHORT = 1.5  # inches: a label of this length fits any panel
-_WORD = re.compile(r"(?:\\.|\$(?:\\.|[^$])*\$|\S)+")  # mathematics is never broken
+# A word starts after a space or with an underscore. Mathematics is never broken.
+_WORD = re.compile(r"\s*_*(?:\\.|\$(?:\\.|[^$])*\$|[^\s_])+|_+")
 
 
 def is_numeric(values: xr.DataArray) -> bool:
@@ -68,9 +69,9 @@ def _break(label: Any, inches: float) -> None:
     for given in label.get_text().splitlines():
         lines.append("")
         for word in _WORD.findall(given):
-            if lines[-1] and _length(f"{lines[-1]} {word}", label) > inches:
+            if lines[-1] and _length(lines[-1] + word, label) > inches:
                 lines.append("")
-            lines[-1] = f"{lines[-1]} {word}".lstrip()
+            lines[-1] = (lines[-1] + word).lstrip()
     label.set_text("\n".join(lines))
 
 

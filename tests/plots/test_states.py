@@ -77,3 +77,15 @@ def test_a_long_label_is_broken_between_words_and_stays_in_the_figure(tmp_path, 
     assert text.get_text().replace("\n", " ") == label
     assert all(line.count("$") in (0, 2) for line in text.get_text().splitlines())
     assert all(figure.bbox.contains(*corner) for corner in text.get_window_extent().corners())
+
+
+def test_a_long_name_is_broken_at_its_underscores(tmp_path, client):
+    name = "the_peak_intensity_of_the_plane_wave_on_the_ring_in_watts"
+    nisweep.run(
+        RING | {"omega": [0.2, 1], "observe": {name: "largest(I)"}}, tmp_path, client=client
+    )
+    figure = nisweep.plot(tmp_path)
+    figure.draw_without_rendering()
+    text = panels(figure)[0].yaxis.label
+    assert text.get_text().replace("\n", "") == name
+    assert all(figure.bbox.contains(*corner) for corner in text.get_window_extent().corners())
