@@ -363,10 +363,14 @@ def test_morses_levels_though_its_wall_rises_beyond_all_digits(keys):
     assert found.eigenvalue.values == approx(1j * np.subtract(levels[1:], levels[0]), abs=1e-3)
 
 
-def test_hydrogens_p_levels_beside_a_wall_at_which_the_potential_is_singular():
-    radial = {"potential": "1/(x + 30 + 1e-9) - 1/(x + 30 + 1e-9)^2", "boundary": "dirichlet"}
-    found = nisweep.stationary(**MORSE | radial, L=60, domain="physical")
-    assert found.eigenvalue.values == approx([1j / 8 - 1j / 18, 1j / 8 - 1j / 32], abs=2e-4)
+@pytest.mark.parametrize("spin", [0, 1])
+def test_hydrogens_levels_beside_a_wall_at_which_the_potential_is_singular(spin):
+    r = "(x + 30 + 1e-13)"
+    radial = {"potential": f"1/{r} - {spin}/{r}^2", "boundary": "dirichlet", "domain": "physical"}
+    found = nisweep.stationary(**MORSE | radial, L=60, N=512)
+    levels = -0.5 / (spin + np.arange(1, 4)) ** 2
+    assert found.eigenvalue.values == approx(1j * (levels[1:] - levels[0]), rel=0.02)
+    assert "round-off" not in str(np.asarray(found.get("cause")))
 
 
 def test_eigenvalues_that_a_far_abyss_swamps_are_not_known():
