@@ -193,6 +193,8 @@ def from_file(
         samples, roles, phase = _read(
             offered, choices, Wanted(dimensions, wanted_units, is_field), path.name
         )
+    if "x" not in choices and words(offered.heading(roles.get("x", "")))[:1] in (["k"], ["omega"]):
+        _warn(path.name, "its wavenumbers were taken as x; give a spectrum as `initial_spectrum`")
     is_guessed, values = "field" in roles.keys() - choices and "phase" not in roles, samples.values
     name = offered.heading(roles["field"]) or without_groups(roles["field"]) if is_guessed else ""
     may_be_square = "2" in split_heading(name)[0]  # as psi² is, once its form is plain

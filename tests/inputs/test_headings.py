@@ -299,3 +299,8 @@ def test_a_spline_that_swings_between_uneven_rows_is_a_cause(tmp_path, margin, s
     path = table(tmp_path, "x,V", x, np.round(-0.6 / np.cosh(x) ** 2, 3))
     run, _ = solved(initial="sech(x)", potential={"file": path}, L=80, N=512)
     assert ("cause" in run and "uncertain" in run.cause.item()) == swings
+
+
+def test_a_spectrum_that_is_given_as_a_profile_draws_a_warning(tmp_path):
+    with pytest.warns(UserWarning, match="initial_spectrum"):
+        from_file(table(tmp_path, "k,re,im", X, U.real, U.imag), is_field=True)
