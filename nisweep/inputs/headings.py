@@ -43,6 +43,7 @@ _PARTS = {
 _PLAIN_WORDS = {  # beside those of the axes and the parts
     *("field", "amplitude", "modulus", "magnitude", "abs", "part", "psi", "ψ", "potential"),
     *("spectral", "omega", "delay", "er", "ei", "a", "d", "e", "i", "k", "p", "u", "v"),
+    *("history", "hat", "in", "out", "input", "output"),
 }
 _ARGUMENT = re.compile(  # as in D(λ) or arg(u)
     r"\((λ|ω|lambda|omega|[wkxt])\)|(?i:(?<=arg|gle|ase|abs)\(([aeuψ]|psi|field)\))"

@@ -304,3 +304,10 @@ def test_a_spline_that_swings_between_uneven_rows_is_a_cause(tmp_path, margin, s
 def test_a_spectrum_that_is_given_as_a_profile_draws_a_warning(tmp_path):
     with pytest.warns(UserWarning, match="initial_spectrum"):
         from_file(table(tmp_path, "k,re,im", X, U.real, U.imag), is_field=True)
+
+
+def test_an_optical_run_goes_on_from_its_own_snapshot(tmp_path):
+    first, _ = solved(initial="sech(x)", optics=OPTICS, snapshots=2)
+    first.to_netcdf(tmp_path / "u.nc", engine="h5netcdf")
+    file = {"file": tmp_path / "u.nc", "field": "u_history", "index": -1}
+    assert np.allclose(solved(initial=file, optics=OPTICS)[0].u, first.u)
