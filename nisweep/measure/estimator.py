@@ -77,6 +77,7 @@ class _Estimator:
         }
         self.slack: dict[str, Any] = dict.fromkeys(statistic.terms, np.float64(0))
         self.is_constant: dict[str, Any] = dict.fromkeys(statistic.terms, True)
+        self.is_whole = dict.fromkeys(statistic.terms, True)
         self.is_binary, self.has_gaps = True, False
         self.first: Arrays = {}
 
@@ -106,6 +107,7 @@ class _Estimator:
         for key, values in terms.items():
             first = self.first.setdefault(key, values[:1].copy())
             self.is_constant[key] = self.is_constant[key] & (values == first).all(0, keepdims=True)
+            self.is_whole[key] &= np.array_equal(values, values.round(), equal_nan=True)
             self.is_binary &= bool(((values == 0) | (values == 1) | np.isnan(values)).all())
             self.has_gaps |= bool(np.isnan(values).reshape(len(values), -1).all(1).any())
 
@@ -169,7 +171,7 @@ class _Estimator:
         sizes = {}
         for key, term in self.statistic.terms.items():
             first, has_events = self.first[key], any(map(is_event, term.nodes()))
-            is_count = (first == first.round()) & (has_events or first.size == 1)
+            is_count = (first == first.round()) & (has_events or self.is_whole[key])
             is_unseen = self.is_constant[key] | (is_count & is_flat.all())
             unit: Any = 1.0 * is_count
             if has_events and is_unseen.any():

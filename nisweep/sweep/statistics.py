@@ -5,6 +5,7 @@ how many seeds to take.
 """
 
 import keyword
+import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -108,6 +109,10 @@ def bound(
     numbers |= definitions
     of_field = (field.names, {dims: v for v, dims in field.dims.items()}) if field else ()
     statistics = bind_statistics(sweep.statistics, Vocabulary(results, numbers, *of_field))
+    for name in formula.CONSTANTS.keys() & results.keys():
+        if any(name in statistic.reads for statistic in statistics.values()):
+            message = f"statistics: `{name}` is a result or a dimension here, and not the constant"
+            warnings.warn(message, stacklevel=2)
     dims = tuple({dim for statistic in statistics.values() for dim in dims_of(statistic, field)})
     places = {
         n for n, one in outputs.items() if is_coordinate(n, one, point) and {*one.dims} & {*dims}

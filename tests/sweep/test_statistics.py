@@ -383,3 +383,22 @@ def test_a_result_that_is_named_like_an_argument_is_averaged_whether_or_not_that
 
     _, found = run(function=thermostat, T=T, seed=[1, 2, 6], statistics={"m": "average(T)"})
     np.testing.assert_allclose(found.m, np.add(T, 3))
+
+
+@pytest.mark.parametrize("members", [1, 3])
+def test_an_array_of_counts_has_an_error_where_no_seed_has_any(run, members):
+    def survivors(seed):
+        lives = np.random.default_rng(seed).exponential(size=(members, 1))
+        return {"alive": (lives > np.arange(1, 12)).sum(0)}
+
+    _, found = run(function=survivors, seed=range(30), statistics={"s": "average(alive)"})
+    assert found.s[-1] == 0
+    assert (abs(found.s - members * np.exp(-np.arange(1, 12))) < found.s_error)[4:].all()
+
+
+def test_a_dimension_that_hides_the_imaginary_unit_draws_a_warning(run):
+    def phases(seed):
+        return {"phase": xr.DataArray([0.1 * seed, 0], {"i": [1, 2]})}
+
+    with pytest.warns(UserWarning, match="`i` is a result or a dimension"):
+        run(function=phases, seed=[1, 2], statistics={"s": "abs(average(exp(i*phase)))"})
