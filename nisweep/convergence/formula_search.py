@@ -91,14 +91,15 @@ class FormulaSearch:
         ]
 
     @cached_property
-    def _switches(self) -> tuple[float, ...]:
+    def switches(self) -> tuple[float, ...]:
+        """The times at which the equation has a jump or a kink, everywhere at once."""
         return tuple(sorted({t for course in self.courses.values() for t in course.breaks}))
 
     @property
     def breaks(self) -> tuple[float, ...]:
         """The times at which refined runs end a step. Adaptive and noisy ones cannot."""
         is_adaptive = SPLITTINGS[self.runner.own.splitting].is_adaptive
-        return () if is_adaptive or self.grids.own.has_noise else self._switches
+        return () if is_adaptive or self.grids.own.has_noise else self.switches
 
     @cached_property
     def is_switched_by_field(self) -> bool:
@@ -109,7 +110,7 @@ class FormulaSearch:
         """Return the order to which jumps in the equation limit an axis, or None if it has none."""
         if variable == TIME:
             has_jumps = any(course.features.has_jumps for course in self.courses.values())
-            has_jumps |= self.breaks != self._switches or self.is_switched_by_field
+            has_jumps |= self.breaks != self.switches or self.is_switched_by_field
             return 1 if has_jumps or self.grids.own.has_noise else None  # a path is as rough
         orders = (order for key, order in self._jumps(variable) if key != "observe")
         return min(orders, default=None)

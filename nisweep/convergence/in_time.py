@@ -121,7 +121,8 @@ class InTime:
         found, held = (
             stop.located(recorder, u0, restarted) if self.may_stop else (recorder.record, None)
         )
-        timeline, u = Timeline(formulas, found, held is not None), u if held is None else held
+        timeline = Timeline(formulas, found, held is not None, self.inspector.formulas.switches)
+        u = u if held is None else held
         require_finite(u, timeline.end)
         noise = partial(round_off, formulas.measure, u, timeline.end)
         doubts = Doubts(timeline, checks, noise, runner.grids.own.has_noise)

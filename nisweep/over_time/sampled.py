@@ -1,7 +1,8 @@
 """A function of the time that is known at some samples: its interpolant, and how far that is off.
 
 The samples bound cells. In each cell a polynomial through the eight nearest samples stands for the
-function. No polynomial reaches across a jump, a NaN or the boundary of a stage.
+function. No polynomial reaches across a jump, a NaN, the boundary of a stage, or a sample at
+which the equation switches.
 """
 
 import numpy as np
@@ -35,12 +36,22 @@ class Sampled:
 
     `cuts` marks the cells, of next to no length, at which a stage ends. There and at its `jumps`,
     the function has the value of the nearer sample. `errors` has an estimate for each other cell.
+    `corners` marks the samples at which it may have a kink.
     """
 
-    def __init__(self, t: np.ndarray, values: np.ndarray, cuts: np.ndarray) -> None:
+    def __init__(
+        self,
+        t: np.ndarray,
+        values: np.ndarray,
+        cuts: np.ndarray,
+        corners: np.ndarray | bool = False,
+    ) -> None:
         self.t, self.values, self.jumps = t, values, _jumps(values, cuts)
         self._is_flat = self.jumps | cuts
-        self._first, self._last = _pieces(self._is_flat)
+        (first, last), samples = _pieces(self._is_flat), np.arange(len(t))
+        before = np.maximum.accumulate(np.where(corners, samples, 0))[:-1]
+        after = np.minimum.accumulate(np.where(corners, samples, len(t))[::-1])[-2::-1]
+        self._first, self._last = np.maximum(first, before), np.minimum(last, after)
         self._differences = np.zeros((_DEGREE + 2, len(t)), values.dtype)  # Newton's, by order
         self._unit, self._differences[0] = np.diff(t).max(), values
         for order in range(1, min(_DEGREE + 2, len(t))):

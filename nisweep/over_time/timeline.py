@@ -45,16 +45,29 @@ def _distance(a: Any, b: Any) -> float:
 
 
 class Timeline:
-    """The `formulas` over a `record`, which ends early if the run `has_stopped`."""
+    """The `formulas` over a `record`, which ends early if the run `has_stopped`.
 
-    def __init__(self, formulas: TimeFormulas, record: Record, has_stopped: bool = False) -> None:
+    The equation has a jump or a kink at the times `switches`.
+    """
+
+    def __init__(
+        self,
+        formulas: TimeFormulas,
+        record: Record,
+        has_stopped: bool = False,
+        switches: tuple[float, ...] = (),
+    ) -> None:
         self.formulas, self.record, self.has_stopped = formulas, record, has_stopped
         if len(record.steps) == 1:  # it stopped at once
             record = record.part([0, 0])._replace(sides=np.array([0, 1]))
         self.t, cuts = record.t, np.diff(record.steps) == 0
         self.end = float(self.record.t[-1])
         signals = columns(formulas, record.rows).items()
-        self.signals = {signal: Sampled(self.t, values, cuts) for signal, values in signals}
+        window = np.add.outer([-_ROUNDING * self.end, _ROUNDING * self.end], self.t)
+        corners = np.not_equal(*np.searchsorted(switches, window))
+        self.signals = {
+            signal: Sampled(self.t, values, cuts, corners) for signal, values in signals
+        }
         self._found: dict[Expression, Found] = {}
 
     @property

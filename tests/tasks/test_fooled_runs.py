@@ -631,3 +631,15 @@ def test_a_trap_that_stops_moving_between_two_steps(ramp, end):
     problem = LINEAR | {"potential": f"-(x - ({ramp}))^2/2", "constants": {"T": end}, "t_end": 10}
     run = nisweep.solve(**problem, initial=PULSE, observe={"q": "mean(x)"}, tolerance=1e-4)
     assert abs(run.q - (end - np.sin(10) + np.sin(10 - end))) < run.q_error + 1e-10
+
+
+@pytest.mark.parametrize(
+    ("rate", "start", "end"), [(1, 1, 2), (0.5, 1, 2), (1.2, 1.13, 2.2), (1, 1, 2.13)]
+)
+def test_the_highest_transfer_of_a_pulse_that_ends_in_a_kink(rate, start, end):
+    pulse = f"{rate}*(t > {start})*(t < {end})"
+    pair = {"a": {"initial": "1", "coupling": f"{pulse}*b"}}
+    pair["b"] = {"initial": "0", "coupling": f"{pulse}*a"}
+    keys = {"N": 16, "dt": 0.1, "t_end": 4, "error_bars": True, "components": pair}
+    run = nisweep.solve(**LINEAR | keys, observe={"q": "time_max(integral(I_b)/integral(I))"})
+    assert abs(run.q - np.sin(rate * (end - start)) ** 2) < run.q_error < 0.05
