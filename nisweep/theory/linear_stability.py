@@ -289,11 +289,11 @@ def spectrum(equations: StationaryEquations, at: Iterate, count: int) -> Spectru
     if noise > _SWAMPED * problem.A.rate:
         doubt = "a term is so large somewhere that round-off may hide eigenvalues; take a smaller L"
     values = np.where(np.abs(values.imag) > noise, values, values.real)  # a double one may split
-    values = values[values.imag >= 0]
     values = np.where(np.abs(values.real) > problem.resolution, values, 1j * values.imag)
     if problem.symmetries.is_conservative:  # a pair that meets at zero feels the noise's root
-        values = np.where(np.abs(values) ** 2 > 1e-2 * noise * problem.A.rate, values, 0)
-    values = _ordered(values, noise)[:count]
+        is_zero = np.abs(values) ** 2 <= 1e-2 * noise * problem.A.rate
+        values = np.append(values[~is_zero], np.zeros((is_zero.sum() + 1) // 2))
+    values = _ordered(values[values.imag >= 0], noise)[:count]
     waves = short_waves(problem.A, at.velocity, noise)
     beyond = waves if waves.rate > values.real.min(initial=np.inf) + noise else None
     values = np.append(values, np.full(count - len(values), np.nan * 1j))

@@ -377,3 +377,14 @@ def test_eigenvalues_that_a_far_abyss_swamps_are_not_known():
     keys = MORSE | {"potential": "-x^2/2 + 1e14*(x > 15)", "initial": "exp(-x^2/2)", "N": 128}
     found = nisweep.stationary(**keys, error_bars=True)
     assert "round-off" in found.cause.item() and found.growth_rate_error == np.inf
+
+
+@pytest.mark.parametrize("N", [96, 300])
+@pytest.mark.parametrize("place", [3.5, 4, 4.5])
+def test_a_doublet_that_is_split_below_round_off_is_listed_once(place, N):
+    x, k = np.linspace(-10, 10, 96, endpoint=False), 2 * np.pi * np.fft.fftfreq(96, 20 / 96)
+    kinetic = linalg.circulant(np.fft.ifft(k**2 / 2).real)
+    levels = linalg.eigvalsh(kinetic + np.diag(0.05 * (x**2 - place**2) ** 2))
+    well = {"potential": f"-0.05*(x^2 - {place}^2)^2", "L": 20, "N": N, "n_modes": 4}
+    found = nisweep.stationary(**MORSE | well)
+    assert found.eigenvalue.values == approx(1j * (levels[1:5] - levels[0]), abs=1e-5)
