@@ -235,8 +235,10 @@ class _Searches:
             return refinement.estimate(self.own, partial(self.allowed, 0.0))
         allowed = partial(self.allowed, by_name(self.p.tolerance))
         first = refinement.converge(self.own, partial(allowed, but="eigenvalue"))
-        last = first if first.cause else refinement.converge(first.settings, allowed)
-        is_slow = last.cause and not first.cause and any(self.runner.grids.open_axes)
+        if first.cause or "eigenvalue" not in allowed(first.result, first.errors):
+            return first
+        last = refinement.converge(first.settings, allowed)
+        is_slow = last.cause and any(self.runner.grids.open_axes)
         return replace(last, cause=f"{last.cause}; {_SLOW_MODES}") if is_slow else last
 
     def with_error_bars(self, stored: Grid) -> Found:

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.optimize import brentq
 from stationary_cases import HAUS, PLANE_TRAP, TRAP, resonator
 
 import nisweep
@@ -313,3 +314,10 @@ def test_a_state_is_not_denied_by_grids_that_misjudge_a_narrow_well():
     assert run.found and run.norm == pytest.approx(2 * (np.sqrt(1.2) - 1), abs=0.1)
     with pytest.warns(UserWarning, match="feature of width 0.08"):
         assert not nisweep.stationary(**defect).found
+
+
+def test_a_tolerance_on_a_square_wells_level_alone_is_met():
+    well = {"beta": -0.5, "gamma": 0, "potential": "2*(abs(x) < 1)", "norm": 1}
+    found = state(**well, tolerance={"omega": 1e-4})
+    k = brentq(lambda k: k * np.tan(k) - np.sqrt(4 - k**2), 0, 1.5)
+    assert found.converged and abs(found.omega - (2 - k**2 / 2)) < found.omega_error
