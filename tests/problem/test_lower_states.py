@@ -112,9 +112,8 @@ def test_a_ground_state_that_slides_away_is_not_said_to_be_absent():
     assert state.found == 1 or state.found_error == 1
 
 
-def test_bars_that_a_steep_wall_widens_come_with_a_remedy():
+def test_a_steep_wall_that_a_wider_box_takes_in_does_not_widen_the_bars():
     keys = {"beta": -0.5, "gamma": 0, "potential": "8*(2*exp(-x) - exp(-2*x))", "norm": 1}
     keys |= {"L": 16, "N": 128, "n_modes": 1, "error_bars": True}
-    assert "domain: physical" in nisweep.stationary(**keys).cause.item()
-    state = nisweep.stationary(**keys, domain="physical")
+    state = nisweep.stationary(**keys)
     assert state.eigenvalue.item() == approx(3j) and state.eigenvalue_error < 1e-4  # Morse's levels
