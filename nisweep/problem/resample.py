@@ -14,6 +14,7 @@ from nisweep.problem.optics import Optics
 # Positions printed with six digits still count as lying on the grid.
 _POSITION_TOLERANCE = 5e-6
 _NEGLIGIBLE = 1e-6
+SMOOTH_SEAM = 2  # a periodic profile may well be roughest at its seam, but not by so much
 _UNSURE = 1e-2  # of its peak: the most that splines of two degrees may differ
 _FAINT = 1e-2  # of the peak amplitude: below it, a measured phase is often only noise
 _APART = 1e-2  # of its peak amplitude: a spectrum that is lower all over a table does not meet it
@@ -126,21 +127,26 @@ def _on_axis(samples: Samples, x: np.ndarray | None, values: np.ndarray, grid: G
         is_long = np.abs(np.diff(samples.phase)) > np.pi / 2  # alone, it is a wrap or a zero
         harm = "the field may be wrong between them; give more rows"
         warn_of_sparse_phase(samples, is_long[1:] & is_long[:-1], harm)
-    period = _one_period(x, values, grid)
-    if period is not None:
+    period, seam = one_period(x, values, grid)
+    if seam <= SMOOTH_SEAM:
         from scipy.signal import resample
 
         return resample(period, grid.N)
     return _spline(samples, x, values, grid)
 
 
-def _one_period(x: np.ndarray, values: np.ndarray, grid: Grid) -> np.ndarray | None:
-    """Return one period of the samples, if they cover the domain evenly and join up smoothly."""
+def one_period(x: np.ndarray, values: np.ndarray, grid: Grid) -> tuple[np.ndarray, float]:
+    """Return one period of the samples, and how many times rougher it is at its seam than within.
+
+    That is infinite unless they cover the domain evenly.
+    """
     for count in (x.size, x.size - 1):
         if _matches(x, -grid.L / 2 + grid.L / count * np.arange(x.size), grid):
             roughness = np.abs(np.diff(np.roll(values[:count], 4, axis=0), 4, axis=0))
-            return values[:count] if roughness[:4].max() <= roughness[4:].max(initial=0) else None
-    return None
+            return values[:count], float(
+                roughness[:4].max() / (roughness[4:].max(initial=0) or 1e-300)
+            )
+    return values, np.inf
 
 
 def _spline(samples: Samples, x: np.ndarray, values: np.ndarray, grid: Grid) -> np.ndarray:

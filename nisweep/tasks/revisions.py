@@ -15,7 +15,7 @@ from nisweep.problem.initial import prepared
 from nisweep.problem.lower_states import is_plain
 from nisweep.problem.nested import values_of
 from nisweep.problem.parameters import Parameters
-from nisweep.problem.resample import narrow_tables
+from nisweep.problem.resample import SMOOTH_SEAM, narrow_tables, one_period
 from nisweep.problem.space import Space, switches_in_time, uses_time
 from nisweep.problem.spectrum import ONE_TURN
 from nisweep.tasks.posing import with_box
@@ -79,6 +79,18 @@ def _may_have_lower_state(p: Parameters) -> bool:
     return not (system.key_with_transform or all(is_plain(system.equations[n]) for n in members))
 
 
+def _is_roughest_at_its_seam(p: Parameters) -> bool:
+    given = values_of(vars(p).items(), "initial", "potential", "drive")
+    is_refined = p.task == "accuracy" or _has_error_bars(p)
+    return any(
+        1 < one_period(x, one.values.swapaxes(0, dim), axis)[1] <= SMOOTH_SEAM
+        for one in given
+        if isinstance(one, Samples)
+        for dim, (x, axis) in enumerate(zip(one.positions, p.grid.axes, strict=False))
+        if x is not None and (is_refined or x.size != axis.N)
+    )
+
+
 def _has_error_bars(p: Parameters) -> bool:
     return bool(vars(p).get("error_bars") or vars(p).get("tolerance"))
 
@@ -137,6 +149,12 @@ REVISIONS: list[Revision] = [
         8,
         "a ground state could be a symmetric saddle, or lie in the wrong well",
         _may_have_lower_state,
+    ),
+    Revision(
+        ("solve", "simulate", "perturb", "phase", "accuracy", "modes"),
+        9,
+        "a periodic profile that is roughest at the box's ends was resampled as if it ended there",
+        _is_roughest_at_its_seam,
     ),
 ]
 

@@ -18,6 +18,7 @@ from nisweep.inputs.units import read_unit
 from nisweep.problem.optics import read_optics
 from nisweep.problem.values import read_profile
 from nisweep.sweep.cases import task_and_space
+from nisweep.sweep.definition import load
 
 pytestmark = pytest.mark.filterwarnings("error::nisweep.inputs.samples.ProfileWarning")
 
@@ -311,3 +312,17 @@ def test_an_optical_run_goes_on_from_its_own_snapshot(tmp_path):
     first.to_netcdf(tmp_path / "u.nc", engine="h5netcdf")
     file = {"file": tmp_path / "u.nc", "field": "u_history", "index": -1}
     assert np.allclose(solved(initial=file, optics=OPTICS)[0].u, first.u)
+
+
+@pytest.mark.parametrize("rows", [32, 48, 64, 128])
+@pytest.mark.parametrize("shift", [0, np.pi / 2])
+def test_a_periodic_profile_is_resampled_exactly_wherever_its_crests_lie(tmp_path, rows, shift):
+    x = np.linspace(-np.pi, np.pi, rows, endpoint=False)
+    path = table(tmp_path, "x,u", x, np.exp(np.cos(x - shift + np.pi)))
+    keys = {"initial": {"file": path}, "L": "2*pi", "N": 200, "domain": "physical"}
+    run, _ = solved(**keys)
+    assert np.allclose(run.u, np.exp(np.cos(run.x - shift + np.pi)), rtol=0, atol=1e-10)
+    sweep = load(STILL | keys | {"task": "solve"})
+    assert sweep.task.method(sweep.point([])).startswith("1") == bool(
+        shift
+    )  # only those are redone
