@@ -212,6 +212,8 @@ class _Searches:
         if modes := run.spectrum:
             for name in _OF_SPECTRUM:
                 found[name] += modes.noise * np.any(run.outputs[name] != 0)
+            found["eigenvalue"] += modes.least * (is_zero := modes.eigenvalues == 0)
+            found["growth_rate"] += modes.least * is_zero.any()
             found["growth_rate"] += modes.unseen * (0 <= modes.growth_rate < modes.unseen)
         return _passed_on(run, found | {"found": 0.0})
 

@@ -45,6 +45,7 @@ class Spectrum(NamedTuple):
 
     eigenvalues: np.ndarray
     noise: float
+    least: float  # a smaller eigenvalue is given as zero
     has_energy: bool  # so that a large grid is no obstacle
     doubt: str | None
     unseen: float  # the size of an eigenvalue that may have been taken for a symmetry's zero
@@ -290,11 +291,12 @@ def spectrum(equations: StationaryEquations, at: Iterate, count: int) -> Spectru
         doubt = "a term is so large somewhere that round-off may hide eigenvalues; take a smaller L"
     values = np.where(np.abs(values.imag) > noise, values, values.real)  # a double one may split
     values = np.where(np.abs(values.real) > problem.resolution, values, 1j * values.imag)
+    least = 0.0
     if problem.symmetries.is_conservative:  # a pair that meets at zero feels the noise's root
-        is_zero = np.abs(values) ** 2 <= 1e-2 * noise * problem.A.rate
+        is_zero = np.abs(values) <= (least := 0.1 * np.sqrt(noise * problem.A.rate))
         values = np.append(values[~is_zero], np.zeros((is_zero.sum() + 1) // 2))
     values = _ordered(values[values.imag >= 0], noise)[:count]
     waves = short_waves(problem.A, at.velocity, noise)
     beyond = waves if waves.rate > values.real.min(initial=np.inf) + noise else None
     values = np.append(values, np.full(count - len(values), np.nan * 1j))
-    return Spectrum(values, noise, problem.loss is not None, doubt, problem.unseen, beyond)
+    return Spectrum(values, noise, least, problem.loss is not None, doubt, problem.unseen, beyond)

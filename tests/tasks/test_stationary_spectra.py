@@ -386,5 +386,9 @@ def test_a_doublet_that_is_split_below_round_off_is_listed_once(place, N):
     kinetic = linalg.circulant(np.fft.ifft(k**2 / 2).real)
     levels = linalg.eigvalsh(kinetic + np.diag(0.05 * (x**2 - place**2) ** 2))
     well = {"potential": f"-0.05*(x^2 - {place}^2)^2", "L": 20, "N": N, "n_modes": 4}
-    found = nisweep.stationary(**MORSE | well)
+    found = nisweep.stationary(**MORSE | well, error_bars=N < 100)
     assert found.eigenvalue.values == approx(1j * (levels[1:5] - levels[0]), abs=1e-5)
+    assert (
+        N > 100
+        or abs(found.eigenvalue[0] - 1j * (levels[1] - levels[0])) < found.eigenvalue_error[0]
+    )
