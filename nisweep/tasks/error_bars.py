@@ -101,6 +101,8 @@ class _Refined:
 
     def _require_a_limit(self, narrow: Solved, wide: Solved) -> None:
         """Raise InputError if a wider box blows a quantity up, and its formula grows on beyond."""
+        if abs(wide.u).max() ** 2 > BLOW_UP * abs(narrow.u).max() ** 2:
+            return  # the field itself has, which a shorter step may mend
         is_blind = self.inspector.gap(wide.settings, POSITION, wide.edges).part == math.inf
         for name in self.observed:
             before, after = (abs(run.outputs[name]) for run in (narrow, wide))
