@@ -10,7 +10,7 @@ from nisweep.inputs.formula import Expression
 from nisweep.over_time.operators import Crossing, Found
 from nisweep.over_time.oscillation import rivals, two_strongest
 from nisweep.over_time.record import Checks, columns
-from nisweep.over_time.sampled import around
+from nisweep.over_time.sampled import around, jumps_in
 from nisweep.over_time.timeline import Timeline, apply
 from nisweep.wording import number
 
@@ -142,8 +142,8 @@ class Doubts:
             if node == self.formulas.stop and timeline.has_stopped and not self.has_noise:
                 return [time for time in found if time < timeline.t[-2]]  # the rest was searched
             value, cells = timeline.found(node).value, len(timeline.knots(node)) - 1
-            if node.symbol == "frequency" and self._switches(node):  # its fit takes only samples
-                found.append(value * (1 + 1 / cells))
+            if node.symbol == "frequency" and (self._switches(node) or self._jumps(node)):
+                found.append(value * (1 + 1 / cells))  # its fit takes only samples
             if self.has_noise and node.symbol in _AVERAGES:  # errors of random sign mostly cancel
                 return [v if v == np.inf else value + (v - value) / cells**0.5 for v in found]
             return found
@@ -212,6 +212,11 @@ class Doubts:
         formulas = self.formulas
         parts = formulas.parts(node.operands[0], through_operators=False)
         return any(part.may_jump and not formulas.is_signal(part) for part in parts)
+
+    def _jumps(self, node: Expression) -> bool:
+        """Return whether an operator's function jumps between samples, as a wrapped phase does."""
+        values = self.timeline.operand(node)(t := self._looked_at(node))
+        return len(t) > 1 and bool(jumps_in(values, np.zeros(len(t) - 1, bool)).any())
 
     def _other_results(self, coarse: "Doubts", node: Expression) -> Iterator[Any]:
         """Yield an operator's results if what it has narrowly decided went the other way."""

@@ -21,7 +21,7 @@ def _pieces(ends_one: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.where(ends_one, cells, first), last
 
 
-def _jumps(values: np.ndarray, cuts: np.ndarray) -> np.ndarray:
+def jumps_in(values: np.ndarray, cuts: np.ndarray) -> np.ndarray:
     """Return the cells in which a function jumps. A count does so wherever it changes."""
     increments = np.where(cuts, 0, np.abs(np.diff(values)))
     if np.array_equal(values.real, np.rint(values.real), equal_nan=True) and not values.imag.any():
@@ -46,7 +46,7 @@ class Sampled:
         cuts: np.ndarray,
         corners: np.ndarray | bool = False,
     ) -> None:
-        self.t, self.values, self.jumps = t, values, _jumps(values, cuts)
+        self.t, self.values, self.jumps = t, values, jumps_in(values, cuts)
         self._is_flat = self.jumps | cuts
         (first, last), samples = _pieces(self._is_flat), np.arange(len(t))
         before = np.maximum.accumulate(np.where(corners, samples, 0))[:-1]

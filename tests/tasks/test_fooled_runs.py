@@ -643,3 +643,21 @@ def test_the_highest_transfer_of_a_pulse_that_ends_in_a_kink(rate, start, end):
     keys = {"N": 16, "dt": 0.1, "t_end": 4, "error_bars": True, "components": pair}
     run = nisweep.solve(**LINEAR | keys, observe={"q": "time_max(integral(I_b)/integral(I))"})
     assert abs(run.q - np.sin(rate * (end - start)) ** 2) < run.q_error < 0.05
+
+
+@pytest.mark.parametrize("t_end", [40, 100])
+def test_the_frequency_of_a_phase_that_wraps(t_end):
+    soliton = FOCUSING | {"initial": "sech(x)", "t_end": t_end, "dt": 0.1, "N": 256}
+    run = nisweep.solve(**soliton, observe={"q": "frequency(angle(integral(u)))"}, error_bars=True)
+    assert abs(run.q - 0.5) < run.q_error < 0.02
+
+
+def test_a_rotation_that_is_unstable_in_the_wider_box_is_not_blamed_on_a_formula():
+    cloud = LINEAR | {
+        "dimensions": 2,
+        "potential": "-r^2/2",
+        "initial": "exp(-((x - 1)^2 + y^2)/2)",
+    }
+    cloud |= {"rotation": 0.3, "N": 24, "L": 12, "t_end": 7, "dt": 0.05, "samples": 0}
+    run = nisweep.solve(**cloud, observe={"q": "largest(I)"}, error_bars=True)
+    assert abs(run.q - 1) < run.q_error < 0.1
