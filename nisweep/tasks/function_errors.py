@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nisweep.convergence.calls import Arguments, call_refinement, refined_call
+from nisweep.convergence.estimate import largest
 from nisweep.convergence.finer import finer_runs
-from nisweep.convergence.quantities import Tolerance
+from nisweep.convergence.quantities import ROUND_OFF, Tolerance
 from nisweep.functions.results import Output, Outputs
 from nisweep.tasks.finer_outputs import finer_outputs
 
@@ -22,6 +23,7 @@ class Refined(NamedTuple):
     errors: dict[str, np.ndarray]
     settings: dict[str, float]
     cause: str | None
+    warning: str | None  # which does not keep it from having converged
     finer: dict[str, Any]  # the outputs of the finer calls
 
 
@@ -85,6 +87,20 @@ def _shortfall(errors: Mapping[str, Any], tolerance: Tolerance | None) -> str | 
     return None
 
 
+def _taken_for_zero(results: Mapping[str, Any], errors: Mapping[str, Any]) -> str | None:
+    """Return a warning if a result passed for round-off, though no other shows that it is small."""
+    values = {name: 1.0 * results[name] for name in errors}
+    if any(largest(abs(one - np.round(one))) > ROUND_OFF for one in values.values()):
+        return None
+    for name, value in values.items():
+        if 0 < largest(abs(value)) <= largest(errors[name]) <= ROUND_OFF:
+            return (
+                f"{name} lies within its bar of zero, and was taken for round-off; if it is only "
+                "in small units, scale it to about 1"
+            )
+    return None
+
+
 def refined(
     call: Callable[[dict[str, Any]], Outputs],
     start: Mapping[str, float],
@@ -125,4 +141,5 @@ def refined(
             runs, lambda one: {n: v for n, v in comparable(one).items() if n in errors}
         )
     cause = found.cause or _shortfall(errors, tolerance)
-    return Refined(calls[found.settings], errors, dict(found.settings), cause, finer)
+    warning = None if isinstance(tolerance, Mapping) else _taken_for_zero(found.result, errors)
+    return Refined(calls[found.settings], errors, dict(found.settings), cause, warning, finer)

@@ -191,7 +191,7 @@ class FunctionTask(Task[Call]):
             labels[f"{name}_error"] = Label(meaning, found.outputs[name].dims, role=ERROR_BAR)
         outputs = {f"{n}_{UNNAMED}" if n in values else n: one for n, one in found.outputs.items()}
         words, own_values, own_labels = _outcome(outputs)
-        cause = {"cause": found.cause} if found.cause else {}
+        cause = {"cause": why} if (why := found.cause or found.warning) else {}
         outcome = Outcome(words | cause, {**own_values, **values}, {**own_labels, **labels})
         renamed = tuple(finer_name(name) for name in found.outputs if name in values)
         return with_finer(

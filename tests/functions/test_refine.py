@@ -141,3 +141,13 @@ def test_a_run_says_what_refining_does_and_what_to_do_when_the_budget_ends(tmp_p
     said = cli("run", write(tmp_path / "s.yaml", sweep), "-o", tmp_path / "s.zarr", "--workers", 1)
     assert "dt is multiplied by 0.5 (0.02 to 0.01)" in said.stderr.splitlines()[0]
     assert "give a looser `tolerance` or finer starting values" in said.stdout
+
+
+@pytest.mark.filterwarnings("ignore:.*have a warning")
+@pytest.mark.parametrize("beside", [False, True])
+def test_a_result_that_may_only_be_in_small_units_is_not_taken_for_zero_unsaid(run, beside):
+    def backward_euler(dt):
+        return {"joules": 1.6e-19 / (1 + dt**2) ** round(50 / dt), "other": 0.5 * beside}
+
+    found = run(backward_euler, dt=0.1, refine={"dt": 0.5}, tolerance=0.01)
+    assert ("small units" in found.cause.item()) != beside
