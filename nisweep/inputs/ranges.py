@@ -56,7 +56,9 @@ def _tidied(values: np.ndarray, ends: tuple[float, ...] = ()) -> list[float]:
     """Return evenly spaced values without their round-off. `ends` keep every digit, as in 14*pi."""
     scale = float(np.abs(values).max())
     exact = {_tidy(end, scale): float(end) for end in ends or values[[0, -1]]}
-    return [exact.get(tidy, tidy) for tidy in (_tidy(value, scale) for value in values)]
+    tidied = [exact.get(tidy, tidy) for tidy in (_tidy(value, scale) for value in values)]
+    is_spoilt = np.abs(tidied - values).max() > 0.01 * np.ptp(values) / len(values) > 0
+    return values.tolist() if is_spoilt else tidied
 
 
 def _counted(start: float, stop: float, count: float, is_log: bool) -> list[float]:

@@ -9,6 +9,7 @@ from helpers import write
 
 import nisweep
 from nisweep import InputError
+from nisweep.inputs.ranges import range_values
 from nisweep.sweep.definition import load
 from nisweep.sweep.plan import make_plan
 
@@ -148,3 +149,10 @@ def test_a_field_whose_phase_is_resampled_from_too_few_rows_has_a_cause(
     with warnings.catch_warnings(action="ignore"):
         run = nisweep.solve(**STILL, initial={"file": tmp_path / "u.csv"}, L=16, N=N)
     assert ("give more rows" in str(np.asarray(run.get("cause")))) == is_spoilt
+
+
+@pytest.mark.parametrize("half", [50, 5150])
+def test_a_narrow_scan_of_an_optical_frequency_keeps_its_spacing(half):
+    line = 429228004229873
+    values = range_values({"start": line - half, "stop": line + half, "num": 11})
+    assert np.allclose(np.diff(values), half / 5, rtol=1e-3) and len(values) == 11
