@@ -96,7 +96,10 @@ def _in_unit(values: np.ndarray, role: str, heading: str, wanted: str | None, so
             _warn(source, "the phase jumps by over 100 rad; if it is in degrees, head it so")
         return values * radians_in(heading)
     if role in PARTS and unit.lower().startswith("db"):
-        raise InputError(f"column {heading!r} is in dB, which only a spectrum with `optics` may be")
+        raise InputError(
+            f"column {heading!r} is in dB, which only a spectrum with `optics` may be, against a "
+            "wavelength or a frequency"
+        )
     return values * _factor(role, heading, wanted, source) if wanted else values
 
 
@@ -263,4 +266,10 @@ def table_over_k(
                 f"k would run from {k[0]:g} to {k[-1]:g}, and so leave out 0; {NEEDS_OPTICS}. If "
                 "the column is k, say so, as in {file: PATH, k: 1}"
             )
+    if is_spectrum and wanted_units:
+        unit = f"sqrt(W) {wanted_units['x'].removeprefix('rad/')}"
+        _warn(
+            path.name,
+            f"its values were not converted, and give u_hat in {unit}; if they do not, give `norm`",
+        )
     return with_phase(samples, phase) if is_spectrum and phase else samples

@@ -326,3 +326,9 @@ def test_a_periodic_profile_is_resampled_exactly_wherever_its_crests_lie(tmp_pat
     assert sweep.task.method(sweep.point([])).startswith("1") == bool(
         shift
     )  # only those are redone
+
+
+def test_the_height_of_an_optical_spectrum_over_k_is_said_to_be_unconverted(tmp_path):
+    path = table(tmp_path, "k (rad/ps),field (sqrt(kW) ps)", X, SIZE)
+    _, told = solved(initial_spectrum={"file": path}, optics=OPTICS)
+    assert "not converted" in told and "sqrt(W) ps" in told
