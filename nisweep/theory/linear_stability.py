@@ -290,7 +290,8 @@ def spectrum(equations: StationaryEquations, at: Iterate, count: int) -> Spectru
     if noise > _SWAMPED * problem.A.rate:
         doubt = "a term is so large somewhere that round-off may hide eigenvalues; take a smaller L"
     values = np.where(np.abs(values.imag) > noise, values, values.real)  # a double one may split
-    values = np.where(np.abs(values.real) > problem.resolution, values, 1j * values.imag)
+    resolution = problem.resolution + _DIFFERENCES * np.abs(values)
+    values = np.where(np.abs(values.real) > resolution, values, 1j * values.imag)
     least = 0.0
     if problem.symmetries.is_conservative:  # a pair that meets at zero feels the noise's root
         is_zero = np.abs(values) <= (least := 0.1 * np.sqrt(noise * problem.A.rate))

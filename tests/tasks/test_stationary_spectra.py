@@ -392,3 +392,10 @@ def test_a_doublet_that_is_split_below_round_off_is_listed_once(place, N):
         N > 100
         or abs(found.eigenvalue[0] - 1j * (levels[1] - levels[0])) < found.eigenvalue_error[0]
     )
+
+
+@pytest.mark.parametrize(("L", "N"), [(10, 64), (12, 128), (12, 256)])
+def test_a_gausson_is_stable_though_its_tails_are_hard_to_differentiate(L, N):
+    keys = {"beta": -0.5, "nonlinearity": "log(I)", "norm": 1, "initial": "exp(-x^2)"}
+    found = nisweep.stationary(**keys, L=L, N=N, n_modes=1)
+    assert found.growth_rate == 0 and found.eigenvalue.item() == approx(8**0.5 * 1j, rel=1e-5)
