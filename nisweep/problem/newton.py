@@ -56,18 +56,19 @@ def corrected(
     reach: float = _REACH,
     tolerance: float = _NEGLIGIBLE,
     jacobian: Jacobian | None = None,
+    updates: int = _UPDATES,
 ) -> np.ndarray | None:
     """Return the state to which Newton's method leads without going beyond a `reach`, or None.
 
     It ends with a step below the `tolerance`. Both are relative to the state's height. A factored
-    Jacobian serves for several steps, and one of a nearby state may be given.
+    Jacobian serves for so many `updates`, and one of a nearby state may be given.
     """
     U, steps, before, size = start, list[np.ndarray](), np.inf, reach
     for _ in range(_ITERATIONS):
         at = equations.at(U)
         if not np.isfinite(residual := height(at.residual)):
             return None
-        if not (jacobian and jacobian.is_factored and len(steps) < _UPDATES):
+        if not (jacobian and jacobian.is_factored and len(steps) < updates):
             jacobian, steps = Jacobian(equations, at), []
         noise = _ROUND_OFF * jacobian.A.largest_term(np.abs(U).max(0))
         is_round_off = residual <= noise or before / 2 < residual <= 1e3 * noise
@@ -125,6 +126,7 @@ def _candidates(equations: StationaryEquations, guess: np.ndarray) -> Iterator[n
         yield corrected(equations, scaled)
     yield _from_afar(equations, scaled, relaxes=True)
     yield _from_afar(equations, scaled, relaxes=False)
+    yield corrected(equations, guess, updates=1)  # an old Jacobian misjudges a very soft mode
 
 
 def _varying(grid: Grid, U: np.ndarray) -> np.ndarray:

@@ -321,3 +321,11 @@ def test_a_tolerance_on_a_square_wells_level_alone_is_met():
     found = state(**well, tolerance={"omega": 1e-4})
     k = brentq(lambda k: k * np.tan(k) - np.sqrt(4 - k**2), 0, 1.5)
     assert found.converged and abs(found.omega - (2 - k**2 / 2)) < found.omega_error
+
+
+@pytest.mark.parametrize(("L", "N"), [(8, 256), (10, 64)])
+def test_a_dark_soliton_that_near_walls_barely_hold(L, N):
+    keys = {"beta": -0.5, "gamma": -1, "omega": -1, "boundary": "neumann", "domain": "physical"}
+    found = state(**keys, initial="tanh(x)", L=L, N=N)
+    centre = -L / N / 2  # midway between the walls
+    assert found.u.values == approx(np.tanh(found.x.values - centre), abs=2e-3)
