@@ -16,13 +16,14 @@ from nisweep.convergence.inspection import Gap, Inspector
 from nisweep.convergence.observed import misplaced, round_off
 from nisweep.convergence.settings import Settings
 from nisweep.errors import InputError
-from nisweep.inputs.formula import POSITION, TIME
+from nisweep.inputs.formula import POSITION, TIME, WAVENUMBER
 from nisweep.measure.observables import Observables
 from nisweep.over_time.formulas import of_one_field
 from nisweep.problem.posed import T_FINAL
 
 _CLEAR = 1e-6  # of the norm: with more at its ends, a box is always compared with a wider one
 _MOST_SAMPLES, _FINEST = 2**18, 50  # for a sum over a jump: in all, and times those of a run
+_FRINGED = 1e-2  # of the norm: short waves whose fringes may hold a peak
 _OF_RATE = 1e-10  # the round-off of an omega
 _EMPTY = 1e-28  # of the norm: round-off
 # How much something changes each of some formulas, for one field at a time t.
@@ -150,9 +151,22 @@ class Sensitivity:
 
     def _interpolation_error(self, run: Solved, variable: str) -> Sizes:
         """Return the error of peaks and widths between the samples that limit a variable's axis."""
-        return self._throughout(
+        sizes = self._throughout(
             run, partial(Observables.interpolation_errors, variable=DUAL[variable])
         )
+        if variable == WAVENUMBER and self._may_hide_fringes(run):
+            finer = run.settings.refined(2 if run.settings.shape[1:] else 4)
+            return added(sizes, self._resampled(run, finer) or {})
+        return sizes
+
+    def _may_hide_fringes(self, run: Solved) -> bool:
+        """Return whether a peak is sought on a grid that holds the field, but not its intensity."""
+        assert run.edges
+        short = (
+            run.edges.peak(WAVENUMBER, dim)[abs(axis.k) > axis.k_max / 4].sum()
+            for dim, axis in enumerate(run.edges.grid.axes)
+        )
+        return max(short) > _FRINGED and self.runner.observables(run.settings).interpolates
 
     def doubt(self, variable: str, run: Solved) -> Doubt:
         """Return the errors that a run may share with one that ends sooner in this variable."""

@@ -241,16 +241,21 @@ class Observables:
         other.formulas = formulas
         return other
 
+    @property
+    def interpolates(self) -> bool:
+        """Whether a formula seeks a peak or a width between the samples."""
+        used = (
+            f.operators if isinstance(f, Expression) else syntax.operators(f)
+            for _, f in self.formulas
+        )
+        return not all(map(_INTERPOLATING.isdisjoint, used))
+
     def interpolation_errors(self, u: np.ndarray, t: float, variable: str) -> dict[str, float]:
         """Return how each quantity changes if peaks and widths in a variable use two more points.
 
         That error depends on where a peak falls between the points, so two grids may share it.
         """
-        used = (
-            f.operators if isinstance(f, Expression) else syntax.operators(f)
-            for _, f in self.formulas
-        )
-        if all(map(_INTERPOLATING.isdisjoint, used)):
+        if not self.interpolates:
             return {}
         wider = copy(self)
         wider.stencils = {variable: subgrid.WIDER}

@@ -661,3 +661,14 @@ def test_a_rotation_that_is_unstable_in_the_wider_box_is_not_blamed_on_a_formula
     cloud |= {"rotation": 0.3, "N": 24, "L": 12, "t_end": 7, "dt": 0.05, "samples": 0}
     run = nisweep.solve(**cloud, observe={"q": "largest(I)"}, error_bars=True)
     assert abs(run.q - 1) < run.q_error < 0.1
+
+
+@pytest.mark.parametrize("v", [7, 8, 12, 13])
+def test_the_brightest_of_fringes_that_have_two_points_each(v):
+    pair = f"exp(-(x + {v})^2/8 + i*({v}*x + 0.5)) + exp(-(x - {v})^2/8 - i*({v}*x + 0.5))"
+    observe = {"peak": "largest(I)", "place": "argmax(I)"}
+    run = nisweep.solve(**LINEAR, initial=pair, t_end=1, observe=observe, tolerance=1e-2)
+    x, width = np.linspace(-1, 1, 200001), 1 + 0.25j
+    exact = 4 * np.cos(v * x + 0.5) ** 2 * abs(np.exp(-(x**2) / (4 * width)) / width)
+    assert abs(run.peak - exact.max()) < run.peak_error + 1e-7
+    assert abs(run.place - x[exact.argmax()]) < run.place_error + 1e-5
