@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import warnings
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -116,6 +117,12 @@ def _refuse_arrays(until: Any, task: Task[Any], space: ParameterSpace[Any]) -> N
             )
 
 
+def _refined_names(text: Any, task: Task[Any], space: ParameterSpace[Any]) -> list[str]:
+    """Return the arguments of a function that a formula names, and a tolerance refines."""
+    outputs = {} if task.declares_outputs else task.outputs(space.first_point)
+    return sorted(name for name in syntax.variables(str(text)) if f"{name}_used" in outputs)
+
+
 def _refuse_statistics(until: Any, statistics: Mapping[str, str]) -> None:
     """Raise InputError if a condition names a statistic, and no result that is called the same."""
     named = syntax.variables(str(until))
@@ -157,12 +164,18 @@ def _define(given: Mapping[str, Any], folder: Path, source: str) -> Sweep:
             raise InputError(f"{name}: this name is too long for a folder of the store")
         with blaming("statistics"):
             statistics = read_statistics(own.get("statistics"))
+            for text in statistics.values():
+                for name in _refined_names(text, task, space):
+                    raise InputError(f"`tolerance` refines {name}, so use it only in the function")
         with blaming("precision"):
             precision = read_precision(own.get("precision"), statistics)
         if until is not None:
             with blaming("until"):
                 _refuse_arrays(until, task, space)
                 _refuse_statistics(until, statistics)
+            for name in _refined_names(until, task, space):
+                warning = f"until: {name} keeps its starting value, though `tolerance` refines it"
+                warnings.warn(warning, stacklevel=2)
         search = searcher(task, space, until, cases)
         with blaming("labels"):
             labels = read_labels(

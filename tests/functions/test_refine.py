@@ -6,6 +6,8 @@ import pytest
 import xarray as xr
 from helpers import cli, write
 
+from nisweep import InputError
+
 
 def make_heat():
     def heat(rate, dt=0.02, N=16):
@@ -151,3 +153,14 @@ def test_a_result_that_may_only_be_in_small_units_is_not_taken_for_zero_unsaid(r
 
     found = run(backward_euler, dt=0.1, refine={"dt": 0.5}, tolerance=0.01)
     assert ("small units" in found.cause.item()) != beside
+
+
+def test_a_formula_does_not_silently_use_an_argument_that_a_tolerance_changes(run):
+    def step(seed, dt):
+        return {"gain": seed * dt}
+
+    keys = {"dt": 0.1, "refine": {"dt": 0.5}, "tolerance": {"gain": 5}}
+    with pytest.raises(InputError, match="refines dt"):
+        run(step, **keys, seed=[1, 2], statistics={"rate": "average(gain)/dt"})
+    with pytest.warns(UserWarning, match="dt keeps its starting value"):
+        run(step, **keys, seed={"start": 1, "stop": 9, "search": 1}, until="gain/dt > 2")
