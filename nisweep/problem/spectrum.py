@@ -38,7 +38,12 @@ def _interpolated(table: Samples, k: np.ndarray) -> np.ndarray:
     if table.phase is None:
         inside = CubicSpline(known, values)(k)
     else:
-        phase = CubicSpline(known, _unwrapped(table, table.phase))(k)
+        rows = _unwrapped(table, table.phase)
+        jumps = np.abs(np.diff(rows, 4)) > 2 * np.pi  # a change of sign gives 3π
+        if jumps.any():
+            harm = "a spline misplaces its jumps; give a signed field, or real and imaginary parts"
+            warn_of_sparse_phase(table, np.pad(jumps, 1), harm)
+        phase = CubicSpline(known, rows)(k)
         signed = table.without_phase()
         height = CubicSpline(known, np.abs(values) if signed is None else signed)(k)
         inside = (height.clip(0) if signed is None else height) * np.exp(1j * phase)

@@ -156,3 +156,12 @@ def test_a_narrow_scan_of_an_optical_frequency_keeps_its_spacing(half):
     line = 429228004229873
     values = range_values({"start": line - half, "stop": line + half, "num": 11})
     assert np.allclose(np.diff(values), half / 5, rtol=1e-3) and len(values) == 11
+
+
+def test_a_double_pulse_whose_phase_jumps_at_each_dark_fringe_draws_a_warning(tmp_path):
+    k = np.linspace(-6, 6, 241)
+    field = np.exp(-(k**2) / 2) * np.cos(5 * k)
+    table = np.c_[k, field**2, np.angle(field)]
+    np.savetxt(tmp_path / "s.csv", table, delimiter=",", header="k,intensity,phase", comments="")
+    with pytest.warns(UserWarning, match="misplaces its jumps"):
+        nisweep.solve(**STILL, initial_spectrum={"file": tmp_path / "s.csv"})
