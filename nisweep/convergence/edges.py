@@ -134,7 +134,7 @@ class CheapEdges(Edges):
     saved = (*Edges.saved, "records")  # type: ignore[assignment]
 
     def __init__(self, steps: np.ndarray, in_full: np.ndarray, grid: Grid, u0: np.ndarray) -> None:
-        super().__init__(steps, grid, np.inf)
+        super().__init__(steps, grid, np.inf, u0.size // grid.size)
         self.in_full = set(in_full.tolist())
         self.records = _NOTHING * np.array([np.vdot(u, u).real for u in u0.reshape(-1, grid.size)])
 

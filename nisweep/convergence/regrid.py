@@ -263,6 +263,18 @@ class Regridder:
         is_found = self.own.omega is not None
         return self.is_pumped_at_ends(dim) or not (is_found or self.starts_inside(dim))
 
+    def pulses(self, dim: int) -> list[int]:
+        """Return the components that begin away from an axis's ends, if nothing else is put there.
+
+        If all are empty, a stage will put in what they have.
+        """
+        profiles = [part.profile for part in self.own.parts]
+        if self.is_noisy or self.is_pumped_at_ends(dim):
+            return []
+        if not any(u.any() for u in profiles):
+            return list(range(len(profiles)))
+        return [n for n, u in enumerate(profiles) if self._is_faint_at_ends(u, dim, 0.05)]
+
     def is_cut_off(self, dim: int) -> bool:
         """Return whether the initial field is at the ends of a period, and does not join up."""
         grid = self.own.grid

@@ -39,6 +39,17 @@ def _at_the_ends(point: Point, edges: Edges, variable: str, dim: int) -> str | N
     return f"about {percent(part)} of the norm reaches {ENDS[variable]} along {AXES[dim].x}"
 
 
+def _pulse_at_the_ends(point: Point, edges: Edges, dim: int) -> str | None:
+    """Return words for a pulse that reached an axis's ends, where the whole field is no pulse."""
+    grids, axis = point.runs.grids, edges.grid.axes[dim]
+    peaks = edges.peaks_by_component(POSITION, dim)[grids.pulses(dim)]
+    if grids.has_absorber or not any(
+        peaks[:, abs(axis.x) > EDGE * axis.L / 2].sum(1) > _NOTICEABLE
+    ):
+        return None
+    return f"a pulse reaches {ENDS[POSITION]} along {AXES[dim].x}"
+
+
 def _box_warning(point: Point, edges: Edges, dim: int) -> str | None:
     """Return how the box harms a run along one axis, unless error bars take that into account."""
     p, grids = point.p, point.runs.grids
@@ -55,9 +66,9 @@ def _box_warning(point: Point, edges: Edges, dim: int) -> str | None:
         return None
     if grids.is_cut_off(dim) or beyond.sum() > _NOTICEABLE:
         harm = f"the field is cut off by the box along {AXES[dim].x}"
-    elif not harm or grids.is_meant_to_fill(dim):
-        return None
-    return f"{harm}; it was held fixed, so set `domain` to open or physical"
+    elif grids.is_meant_to_fill(dim):
+        harm = _pulse_at_the_ends(point, edges, dim)
+    return harm and f"{harm}; it was held fixed, so set `domain` to open or physical"
 
 
 def _beyond_tables(point: Point, edges: Edges) -> Iterator[str]:

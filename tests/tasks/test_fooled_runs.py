@@ -672,3 +672,15 @@ def test_the_brightest_of_fringes_that_have_two_points_each(v):
     exact = 4 * np.cos(v * x + 0.5) ** 2 * abs(np.exp(-(x**2) / (4 * width)) / width)
     assert abs(run.peak - exact.max()) < run.peak_error + 1e-7
     assert abs(run.place - x[exact.argmax()]) < run.place_error + 1e-5
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("bars", [False, True])
+@pytest.mark.parametrize("T", [1, 20])
+@pytest.mark.parametrize("is_injected", [False, True])
+def test_a_pulse_that_wraps_beside_a_wave_or_after_its_injection_has_a_cause(is_injected, T, bars):
+    injected = {"initial": "0", "stages": [{"apply": f"u + {PULSE}"}, {"duration": T}]}
+    beside = {"components": {"a": {"initial": PULSE}, "b": {"initial": "1"}}, "t_end": T}
+    problem = LINEAR | (injected if is_injected else beside) | {"dt": 0.1, "N": 128}
+    run = nisweep.solve(**problem, observe={"q": "integral(I)"}, error_bars=bars)
+    assert ("cause" in run and "held fixed" in run.cause.item()) == (T == 20)
