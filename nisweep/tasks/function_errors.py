@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nisweep.convergence.calls import Arguments, call_refinement, refined_call
-from nisweep.convergence.estimate import largest
+from nisweep.convergence.estimate import SAFETY, largest
 from nisweep.convergence.finer import finer_runs
 from nisweep.convergence.quantities import ROUND_OFF, Tolerance
 from nisweep.functions.results import Output, Outputs
@@ -137,6 +137,11 @@ def refined(
         errors = {name: np.full(values.shape, np.inf) for name, values in found.result.items()}
     if has_seed:
         runs = finer_runs(call_refinement(quantities, start, factors, sampled), found, calls)
+        # A result that its first refinement left as it was may have moved in a later one.
+        for axis, other in runs.results.items():
+            for name, error in found.contributions[axis].items():
+                is_same = other[name].values == found.result[name]
+                runs.doubts[name] += SAFETY * largest(np.where(is_same, error, 0))
         finer = finer_outputs(
             runs, lambda one: {n: v for n, v in comparable(one).items() if n in errors}
         )

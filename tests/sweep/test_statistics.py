@@ -402,3 +402,15 @@ def test_a_dimension_that_hides_the_imaginary_unit_draws_a_warning(run):
 
     with pytest.warns(UserWarning, match="`i` is a result or a dimension"):
         run(function=phases, seed=[1, 2], statistics={"s": "abs(average(exp(i*phase)))"})
+
+
+@pytest.mark.filterwarnings("ignore:.*have a warning")
+def test_an_average_keeps_an_error_that_only_a_second_refinement_finds(run):
+    def read_off(seed, N=32):
+        size, x, t = 1 + 1e-3 * seed, np.linspace(-5, 5, N), np.arange(10 * N) / N
+        half_life = t[np.argmax(np.exp(-1.42 * t) < 0.5)]  # it is 0.5 on 32 points and on 64
+        return {"half_life": size * half_life, "width": np.sum(abs(x) < 1.42) * 10 / (N - 1)}
+
+    statistics = {"m": "average(half_life)"}
+    _, found = run(function=read_off, seed=[-1, 0, 1], refine={"N": 2}, statistics=statistics)
+    assert abs(found.m - np.log(2) / 1.42) < found.m_error < 0.2
