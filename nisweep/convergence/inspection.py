@@ -70,6 +70,11 @@ class Inspector:
         self.formulas = FormulaSearch(runner, profiles or runner.grids.profiles)
         self._speeds: dict[Grid, list[np.ndarray]] = {}
 
+    @property
+    def may_wrap(self) -> bool:
+        """Whether only fields are judged, which are compared up to whole periods."""
+        return not self.runner.p.observe
+
     def has_floor(self, variable: str) -> bool:
         """Return whether the problem itself spreads noise or a background over a whole axis."""
         return self.grids.is_noisy or self.has_background(variable)
@@ -156,8 +161,8 @@ class Inspector:
         escaped = np.sum([self._escaped(s, edges, variable, d, above_floor) for d in dims], axis=0)
         part = float(escaped[0] + absent.sum())
         weight = ((escaped * weights).max() + absent @ weights[1:]) / (part or 1)
-        if variable == POSITION and not (is_bound or self.runner.p.observe):
-            part = float(absent.sum())  # fields are compared up to whole periods
+        if variable == POSITION and not is_bound and self.may_wrap:
+            part = float(absent.sum())
         reason = f"up to {percent(min(part, 1))} of the norm reaches {ENDS[variable]}"
         detached = max(0.0, float(absent.sum() - _TAIL * escaped[0]))
         return Gap(part, float(weight), reason if part > _FAILS else None, detached)

@@ -88,6 +88,8 @@ def _no_spectrum(run: Found) -> Sizes:
 class _StateInspector(Inspector):
     """Tests a state from within. Nothing in it travels, and its guess does not matter."""
 
+    may_wrap = False
+
     def __init__(self, runner: Runner, problem: Problem) -> None:
         pieces, tables = probes.profiles(problem)
         pieces = tuple(piece for piece in pieces if not piece.key.startswith("initial"))

@@ -329,3 +329,10 @@ def test_a_dark_soliton_that_near_walls_barely_hold(L, N):
     found = state(**keys, initial="tanh(x)", L=L, N=N)
     centre = -L / N / 2  # midway between the walls
     assert found.u.values == approx(np.tanh(found.x.values - centre), abs=2e-3)
+
+
+@pytest.mark.parametrize(("norm", "is_bound"), [(1, True), (4, False)])
+def test_a_cloud_that_overflows_its_well_is_not_said_to_exist_for_sure(norm, is_bound):
+    well = {"beta": -0.5, "gamma": -1, "potential": "sech(x)^2", "domain": "open", "N": 128}
+    found = state(**well, norm=norm, error_bars=True)
+    assert (found.found_error == 0) == is_bound
