@@ -1,14 +1,14 @@
 """Error bars for a user's function, from calls at finer resolutions."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from nisweep.convergence.calls import Arguments, call_refinement, refined_call
-from nisweep.convergence.estimate import SAFETY, largest
-from nisweep.convergence.finer import finer_runs
+from nisweep.convergence.estimate import SAFETY, Estimate, Sizes, added, largest
+from nisweep.convergence.finer import FinerRuns, finer_runs
 from nisweep.convergence.quantities import ROUND_OFF, Tolerance
 from nisweep.functions.results import Output, Outputs
 from nisweep.tasks.finer_outputs import finer_outputs
@@ -101,6 +101,15 @@ def _taken_for_zero(results: Mapping[str, Any], errors: Mapping[str, Any]) -> st
     return None
 
 
+def _found_later(runs: FinerRuns, found: Estimate[Any, Any]) -> Iterator[Sizes]:
+    """Yield along each axis the errors of the results that its first refinement left unchanged."""
+    for axis, finer in runs.results.items():
+        yield {
+            name: SAFETY * largest(np.where(finer[name].values == found.result[name], error, 0))
+            for name, error in found.contributions[axis].items()
+        }
+
+
 def refined(
     call: Callable[[dict[str, Any]], Outputs],
     start: Mapping[str, float],
@@ -137,11 +146,7 @@ def refined(
         errors = {name: np.full(values.shape, np.inf) for name, values in found.result.items()}
     if has_seed:
         runs = finer_runs(call_refinement(quantities, start, factors, sampled), found, calls)
-        # A result that its first refinement left as it was may have moved in a later one.
-        for axis, other in runs.results.items():
-            for name, error in found.contributions[axis].items():
-                is_same = other[name].values == found.result[name]
-                runs.doubts[name] += SAFETY * largest(np.where(is_same, error, 0))
+        runs = runs._replace(doubts=added(runs.doubts, *_found_later(runs, found)))
         finer = finer_outputs(
             runs, lambda one: {n: v for n, v in comparable(one).items() if n in errors}
         )
