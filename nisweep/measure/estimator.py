@@ -78,6 +78,7 @@ class _Estimator:
         self.slack: dict[str, Any] = dict.fromkeys(statistic.terms, np.float64(0))
         self.is_constant: dict[str, Any] = dict.fromkeys(statistic.terms, True)
         self.is_whole = dict.fromkeys(statistic.terms, True)
+        self.hits: dict[str, Any] = dict.fromkeys(statistic.terms, 0)  # the seeds that give no 0
         self.is_binary, self.has_gaps = True, False
         self.first: Arrays = {}
 
@@ -108,6 +109,7 @@ class _Estimator:
             first = self.first.setdefault(key, values[:1].copy())
             self.is_constant[key] = self.is_constant[key] & (values == first).all(0, keepdims=True)
             self.is_whole[key] &= np.array_equal(values, values.round(), equal_nan=True)
+            self.hits[key] = self.hits[key] + (values != 0).sum(0, keepdims=True)
             self.is_binary &= bool(((values == 0) | (values == 1) | np.isnan(values)).all())
             self.has_gaps |= bool(np.isnan(values).reshape(len(values), -1).all(1).any())
 
@@ -181,6 +183,19 @@ class _Estimator:
             sizes[key] = np.where(is_unseen, unit * UNSEEN_EVENTS / self.count, 0.0)
         return _moved(self._outer, self._means(), sizes)
 
+    def _for_few_events(self) -> Any:
+        """Return the factor by which Student's interval widens for a conditional average.
+
+        Only the seeds that meet its condition show its spread, however many others there are.
+        """
+        from scipy.special import stdtrit
+
+        terms, fewest = self.statistic.terms, self.count
+        for key in terms if len(terms) > 1 else ():
+            if any(map(is_event, terms[key].nodes())) and not self.is_whole[key]:
+                fewest = np.minimum(fewest, self.hits[key])
+        return stdtrit(np.maximum(fewest - 1, 1), 0.975) / stdtrit(max(self.count - 1, 1), 0.975)
+
     def _drifts(self) -> Arrays:
         """Return the error bar of each result's own mean. A count can drift only by whole units."""
         names = self.statistic.reads - {FIELD}
@@ -246,7 +261,7 @@ class _Estimator:
         # In a sum over the grid the points' biases add up, while their scatter averages out.
         curvature = np.inf if statistic.outer.acts_pointwise else self._halved(values[""]).curvature
         numerical = unknown if statistic.may_miss_detail else self._numerical(values, knives)
-        return knives[""].bias, knives[""].error(curvature), numerical
+        return knives[""].bias, knives[""].error(curvature) * self._for_few_events(), numerical
 
     def estimate(self) -> Estimate:
         self._add_up()

@@ -414,3 +414,12 @@ def test_an_average_keeps_an_error_that_only_a_second_refinement_finds(run):
     statistics = {"m": "average(half_life)"}
     _, found = run(function=read_off, seed=[-1, 0, 1], refine={"N": 2}, statistics=statistics)
     assert abs(found.m - np.log(2) / 1.42) < found.m_error < 0.2
+
+
+def test_an_average_over_the_few_seeds_that_meet_a_condition(run):
+    def drawn(ensemble, seed):
+        return {"y": np.random.default_rng([ensemble, seed]).normal(size=400), "n": seed}
+
+    statistics = {"m": "average(y*(n < 2))/average(n < 2)"}
+    _, found = run(function=drawn, ensemble=0, seed=range(30), statistics=statistics)
+    assert 0.92 < (abs(found.m) < found.m_error).mean() < 1
