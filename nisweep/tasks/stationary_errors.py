@@ -35,7 +35,7 @@ from nisweep.tasks.precheck import with_bump
 from nisweep.tasks.stationary import Found, at_start, check_stationary, edges_of, search
 from nisweep.tasks.stationary_parameters import StationaryParameters, in_formulas
 from nisweep.tasks.variables import Result
-from nisweep.wording import percent
+from nisweep.wording import number, percent
 
 # The points of all the searches of one estimate, by the dimensions. Eigenvalues cost far more
 # where there is no energy.
@@ -186,6 +186,15 @@ class _Searches:
         """
         return self._fills_open_box(run.edges) and self.inspector.has_background(POSITION)
 
+    def radiation(self, run: Found) -> str | None:
+        """Return a warning if a state that is stable in its box may not be so in all space."""
+        if not (run.spectrum and run.spectrum.embedded and any(self.runner.grids.open_axes)):
+            return None
+        return (
+            f"a mode of negative energy at the frequency {number(run.spectrum.embedded, 3)} lies "
+            "in the continuum, so it may grow by radiating, which a closed box hides"
+        )
+
     def refinement(self) -> Refinement[Settings, Found]:
         """Return the refinement of the grid, and of the box if it is open."""
         runner, inspector, modes = self.runner, self.inspector, self.run(self.own).spectrum
@@ -251,6 +260,8 @@ class _Searches:
         run, errors = estimate.result, estimate.errors
         if run.spectrum and self._is_extended(run):
             errors, estimate = added(errors, _no_spectrum(run)), estimate.because(_CONTINUOUS)
+        if radiation := self.radiation(run):
+            errors, estimate = added(errors, _no_spectrum(run)), estimate.because(radiation)
         more: Result = {"domain_used": self.runner.grids.domain_in_words}
         for name, floor in self.round_off(run).items():
             more[f"{name}_error"] = (errors.get(name, np.inf) + floor)[()]
@@ -308,6 +319,7 @@ def stationary(p: StationaryParameters) -> Result:
     run = searches.with_error_bars(p.grid) if p.has_error_bars else searches.run(searches.own)
     notes, outputs = [*run.notes, *(searches.warnings(run.edges) if run.edges else ())], run.outputs
     notes += searches.runner.grids.own.caveats
+    notes += filter(None, [None if p.has_error_bars else searches.radiation(run)])
     if not (outputs["found"] or p.has_error_bars):
         notes += filter(None, [searches.overlooked(run.grid, WAVENUMBER)])
     if p.fields and p.boundary == "periodic":

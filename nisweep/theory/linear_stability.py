@@ -50,6 +50,7 @@ class Spectrum(NamedTuple):
     doubt: str | None
     unseen: float  # the size of an eigenvalue that may have been taken for a symmetry's zero
     beyond: ShortWaves | None  # if waves beyond the grid may belong among the eigenvalues
+    embedded: float  # the frequency of a mode of negative energy that could radiate, or else 0
 
     @property
     def growth_rate(self) -> float:
@@ -91,6 +92,7 @@ class _Problem:
         self.symmetries, self.at, self.grid = equations.symmetries, at, equations.grid
         A = equations.linearised(at).with_lower_walls()
         self.A = A.shifted(self.symmetries.unbalanced(A.diagonal.real))
+        self.negative: np.ndarray | None = None  # the eigenvalues of the modes of negative energy
         self.noise = _DIFFERENCES * A.rate + _ROUND_OFF * A.norm
 
     def _B(self, vectors: np.ndarray) -> np.ndarray:
@@ -217,7 +219,23 @@ class _Problem:
         if not (found := hamiltonian_modes(pencil, start, count)):
             return None
         values, modes = found
+        energies = sum((part * pencil.H(part.copy())).sum(1) for part in (modes.real, modes.imag))
+        self.negative = A.rate * values[np.less(energies, 0)]
         return self._unlike_symmetries(A.rate * values - loss, modes) if loss else A.rate * values
+
+    def embedded(self) -> float:
+        """Return the frequency of any mode of negative energy within the continuum, or else 0.
+
+        In all space it would radiate, and so grow. In a box it does only if a wave resonates.
+        """
+        if self.loss != 0:
+            return 0.0
+        if self.negative is None and self.A.size <= _DENSE:
+            self.by_energy(1)
+        rates = np.abs(self.A.local_rates[0])
+        edge = min(rates.take([1, -1], dim).min() for dim in self.grid.dims)
+        highest = 0.0 if self.negative is None else np.abs(self.negative.imag).max(initial=0)
+        return float(highest) if highest > edge else 0.0
 
     def in_time(self, count: int) -> tuple[np.ndarray, bool]:
         """Return the eigenvalues that Arnoldi's method finds, and whether it converged.
@@ -300,4 +318,6 @@ def spectrum(equations: StationaryEquations, at: Iterate, count: int) -> Spectru
     waves = short_waves(problem.A, at.velocity, noise)
     beyond = waves if waves.rate > values.real.min(initial=np.inf) + noise else None
     values = np.append(values, np.full(count - len(values), np.nan * 1j))
-    return Spectrum(values, noise, least, problem.loss is not None, doubt, problem.unseen, beyond)
+    embedded = 0.0 if (values.real > 0).any() else problem.embedded()
+    has_energy = problem.loss is not None
+    return Spectrum(values, noise, least, has_energy, doubt, problem.unseen, beyond, embedded)

@@ -399,3 +399,13 @@ def test_a_gausson_is_stable_though_its_tails_are_hard_to_differentiate(L, N):
     keys = {"beta": -0.5, "nonlinearity": "log(I)", "norm": 1, "initial": "exp(-x^2)"}
     found = nisweep.stationary(**keys, L=L, N=N, n_modes=1)
     assert found.growth_rate == 0 and found.eigenvalue.item() == approx(8**0.5 * 1j, rel=1e-5)
+
+
+@pytest.mark.parametrize("bars", [False, True])
+def test_an_excited_state_that_radiates_is_not_said_to_be_stable(bars):
+    """With absorbing layers, its mode at the frequency 3.18 grows at the rate 0.01406."""
+    well = {"beta": -1, "gamma": 1, "potential": "6*sech(x)^2", "N": 96, "L": 24, "n_modes": 1}
+    well["error_bars"] = bars
+    excited = nisweep.stationary(**well, omega=1.5, initial="sqrt(3)*tanh(x)*sech(x)")
+    assert "radiating" in excited.cause.item() and excited.get("growth_rate_error", 1) > 0.01406
+    assert "cause" not in nisweep.stationary(**well, omega=4.5)
