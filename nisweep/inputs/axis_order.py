@@ -71,5 +71,5 @@ def from_labelled(data: Any) -> Samples:
     known = [dim for dim in data.dims if dim in data.coords and data[dim].dtype.kind in "iuf"]
     falling = (dim for dim in known if data[dim].size and data[dim][0] > data[dim][-1])
     data = data.isel(dict.fromkeys(falling, slice(None, None, -1)))
-    stated = tuple(data[dim].values if dim in known else None for dim in data.dims)
+    stated = tuple(tuple(data[dim].values.tolist()) if dim in known else None for dim in data.dims)
     return replace(from_arrays(data.values), stated=stated)

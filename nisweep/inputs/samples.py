@@ -28,7 +28,8 @@ class Samples:
     positions: tuple[np.ndarray | None, ...] = field(compare=False, repr=False)
     source: str = field(compare=False)
     phase: np.ndarray | None = field(default=None, compare=False, repr=False)  # as it was given
-    stated: tuple[Any, ...] = field(default=(), compare=False, repr=False)  # a DataArray's coords
+    # An array's own labels along each axis. They change no value, but may draw a warning.
+    stated: tuple[tuple[float, ...] | None, ...] = field(default=(), hash=False, repr=False)
 
     def without_phase(self) -> np.ndarray | None:
         """Return the values less their listed phase, or None if that leaves their modulus."""

@@ -93,12 +93,12 @@ def on_grid(samples: Samples, grid: Grid) -> np.ndarray:
     values = samples.values
     if values.ndim != len(grid.shape):
         raise InputError(f"an array of shape {values.shape} does not fit a grid of {grid.shape}")
-    for x, axis in zip(samples.stated, grid.axes, strict=False):
-        if x is not None and x.size == axis.N and not _matches(x, axis.x, axis):
+    for own, axis in zip(samples.stated, grid.axes, strict=False):
+        if own and len(own) == axis.N and not _matches(np.array(own), axis.x, axis):
             warn_of_harm(
                 samples,
-                f"its coordinate from {x[0]:g} to {x[-1]:g} is not the grid's, and was ignored; "
-                "to have it resampled, give the array as a file",
+                f"its coordinate from {own[0]:g} to {own[-1]:g} is not the grid's, and was "
+                "ignored; to have it resampled, give the array as a file",
             )
     for x, axis in zip(samples.positions, grid.axes, strict=True):
         values = np.moveaxis(_on_axis(samples, x, values, axis), 0, -1)

@@ -1,6 +1,8 @@
 """The types that a key can have, each with the validator that reads it."""
 
+import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,13 +10,13 @@ import numpy as np
 from pydantic import BeforeValidator, PlainValidator, ValidationInfo
 
 from nisweep.errors import InputError, suggestion
-from nisweep.inputs import formula
+from nisweep.inputs import formula, units
 from nisweep.inputs.axis_order import from_labelled
 from nisweep.inputs.containers import SUFFIXES
 from nisweep.inputs.optical_file import Sheet, sheet_in
 from nisweep.inputs.profile_file import from_file, table_over_k
 from nisweep.inputs.profile_roles import CHOICES
-from nisweep.inputs.samples import Samples, from_arrays
+from nisweep.inputs.samples import ProfileWarning, Samples, from_arrays
 from nisweep.problem.optics import Optics
 from nisweep.problem.tables import over_k
 
@@ -64,6 +66,19 @@ def _read_file(
     return sheet or table_over_k(path, choices, is_spectrum, wanted)
 
 
+def _read_array(value: Any, wanted: str | None) -> Samples:
+    """Return an array as values on the grid. Only a file is converted to the `wanted` unit."""
+    unit = str(getattr(value, "attrs", {}).get("units", ""))
+    if wanted and unit and units.ratio(unit, wanted) != 1:
+        message = f"an array in {unit} was taken as {wanted}; give it as a file to convert it"
+        warnings.warn(message, ProfileWarning, stacklevel=2)
+    if hasattr(value, "coords"):
+        return from_labelled(value)
+    index = getattr(value, "index", None)  # of a pandas Series, where integers only number the rows
+    has_positions = np.ndim(value) == 1 and getattr(index, "inferred_type", "") == "floating"
+    return replace(from_arrays(value), stated=(tuple(value.index),) if has_positions else ())
+
+
 def names_a_file(text: str) -> bool:
     """Return whether a text ends like the name of a data file, which no formula does."""
     return text.lower().endswith((".csv", ".tsv", ".txt", ".dat", *SUFFIXES))
@@ -82,7 +97,7 @@ def read_profile(
     if isinstance(value, Mapping):
         return _read_file(name, value, folder, dimensions, optics)
     if isinstance(value, list | tuple) or np.ndim(value) > 0:
-        return from_labelled(value) if hasattr(value, "coords") else from_arrays(value)
+        return _read_array(value, _wanted_units(name, optics).get("field"))
     return as_formula(value)
 
 

@@ -332,3 +332,18 @@ def test_the_height_of_an_optical_spectrum_over_k_is_said_to_be_unconverted(tmp_
     path = table(tmp_path, "k (rad/ps),field (sqrt(kW) ps)", X, SIZE)
     _, told = solved(initial_spectrum={"file": path}, optics=OPTICS)
     assert "not converted" in told and "sqrt(W) ps" in told
+
+
+@pytest.mark.parametrize("is_series", [False, True])
+def test_labels_off_the_grid_are_a_cause_even_after_the_bare_values_ran(is_series):
+    x = np.linspace(-30, 30, 64, endpoint=False)
+    labelled = xr.DataArray(1 / np.cosh(x / 3), {"x": x})
+    assert "coordinate" not in solved(initial=labelled.values, N=64)[1]
+    run, _ = solved(initial=labelled.to_series() if is_series else labelled, N=64)
+    assert "coordinate from -30" in run.cause.item()
+
+
+@pytest.mark.parametrize(("unit", "is_other"), [("sqrt(kW)", True), ("sqrt(W)", False)])
+def test_an_array_in_another_unit_draws_a_warning(unit, is_other):
+    field = xr.DataArray(SIZE, attrs={"units": unit})
+    assert ("was taken as" in solved(initial=field, optics=OPTICS, N=16, L=4)[1]) == is_other
